@@ -1,0 +1,1 @@
+"""NumPy and SciPy on arrays. Nothing here knows of Spark."""

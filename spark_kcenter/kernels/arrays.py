@@ -1,0 +1,58 @@
+"""Array types and small helpers that the kernels share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+CACHE_VALUES = 2**15  # float64 values of a temporary that stays in the core's own cache
+TABLE_VALUES = 2**19  # entries of one tile of a distance table
+
+
+def slices(count: int, step: int) -> Iterator[slice]:
+    step = max(1, step)
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def as_points(values: Array) -> Array:
+    """A contiguous matrix in the narrowest of uint8, float32 and float64 that the type fits."""
+    if values.dtype.kind in "bu" and values.dtype.itemsize == 1:
+        return np.ascontiguousarray(values, np.uint8)
+    narrow = values.dtype.kind == "f" and values.dtype.itemsize <= 4
+    return np.ascontiguousarray(values, np.float32 if narrow else np.float64)
+
+
+def largest(values: Array, count: int) -> Array:
+    """Positions of the `count` largest values, largest first; ties go to the lowest position."""
+    if count <= 0:
+        return np.empty(0, np.intp)
+    if count >= len(values):
+        return np.argsort(-values, kind="stable")
+    top = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return top[np.argsort(-values[top], kind="stable")[:count]]
+
+
+def distinct(points: Array) -> Array:
+    """Positions of the first copy of each point, ascending."""
+    fingerprints = np.einsum("ij,j->i", points, np.sqrt(np.arange(2, points.shape[1] + 2)))
+    if len(np.unique(fingerprints)) == len(points):
+        return np.arange(len(points))
+    as_bytes = np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}")
+    return np.sort(np.unique(as_bytes, return_index=True)[1])
+
+
+def groups(labels: Array) -> list[Array]:
+    """The positions of each label that occurs, in the order of the labels."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def least_per_group(labels: Array, values: Array, count: int = 1) -> Array:
+    """Positions of the `count` least values under each label; ties go to the lowest position."""
+    order = np.lexsort((values, labels))
+    ranked = labels[order]
+    return order[np.arange(len(order)) - np.searchsorted(ranked, ranked) < count]

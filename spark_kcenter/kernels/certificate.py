@@ -1,0 +1,92 @@
+"""Lower bounds on the optimal radius, from weighted rows.
+
+Any k balls that cover the data cover the weighted rows, so one ball holds at least 1/k of their
+weight. The optimum is thus at least the least radius at which a ball around some row does.
+Weights are whole numbers, so that this test has no rounding in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import TABLE_VALUES, Array, largest
+from .block import Block
+from .metrics import Metric
+from .nearest import nearest
+from .neighbours import ball_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Witness rows carrying their weights, and the weight that some ball must hold."""
+
+    witnesses: Block
+    share: int
+    cap: float  # the bound is not pursued above this
+
+    @classmethod
+    def of(
+        cls, witnesses: Block, k: int, outliers: int, fixed: Array, metric: Metric, cap: float
+    ) -> "Certificate":
+        weights = witnesses.values
+        to_cover = int(weights.sum() - weights[largest(weights, outliers)].sum())
+        # Beyond its distance to a fixed center, a witness needs no ball of its own.
+        cap = min(cap, nearest(witnesses.points, fixed, metric)[1].min(initial=np.inf))
+        return cls(witnesses, -(-to_cover // max(k, 1)), cap if to_cover else 0.0)
+
+    def least_radius(self, points: Array, metric: Metric, cap: float = np.inf) -> float:
+        """The least radius at which a ball around one of the points holds its share."""
+        bound = min(self.cap, cap)
+        held = self.held(points, bound, metric)
+        return self.least_among(points, held, bound, metric)
+
+    def held(self, points: Array, radius: float, metric: Metric) -> Array:
+        return ball_weights(points, self.witnesses.points, self.witnesses.values, radius, metric)
+
+    def least_among(self, points: Array, held: Array, bound: float, metric: Metric) -> float:
+        """As `least_radius`, given what each ball holds at the radius `bound`."""
+        while bound > 0 and (heavy := np.flatnonzero(held >= self.share)).size:
+            heaviest = largest(held[heavy], min(64, TABLE_VALUES // len(self.witnesses) + 1))
+            before, bound = bound, min(bound, self._exact_radius(points[heavy[heaviest]], metric))
+            rest = np.delete(heavy, heaviest)
+            points, held = points[rest], held[rest]
+            if bound < before:
+                held = self.held(points, bound, metric)
+        return bound
+
+    def least_radius_given(
+        self, points: Array, positions: Array, distances: Array, metric: Metric
+    ) -> float:
+        """As `least_radius`, for equal weights on k centers and one more pick, `cap` apart or more.
+
+        The share is then two witnesses. A row at r from its nearest center has no second one
+        within max(r, cap - r), which rules out nearly every row without a new distance.
+        """
+        root, bound = 1 / metric.power, self.cap
+        middle = self.cap**root / 2
+        off_middle = np.abs((distances if root == 1 else distances**root) - middle)
+        rows, batch = positions, 256
+        while len(rows):
+            stride = len(rows) // (8 * batch) + 1
+            sample = off_middle[::stride]
+            rank = min(batch // stride, len(sample) - 1)
+            band = off_middle <= np.partition(sample, rank)[rank]
+            bound = self.least_radius(points[rows[band]], metric, bound)
+            left = np.flatnonzero(~band & (off_middle < bound**root * (1 + 1e-12) - middle))
+            rows, off_middle, batch = rows[left], off_middle[left], 8 * batch
+        return bound
+
+    def _exact_radius(self, points: Array, metric: Metric) -> float:
+        table = metric.table(points, self.witnesses.points)
+        order = np.argsort(table, axis=1)
+        enough = np.cumsum(self.witnesses.values[order], axis=1) >= self.share
+        return float(np.take_along_axis(table, order, axis=1)[enough].min())
+
+
+def rounded_down(bound: float, metric: Metric) -> float:
+    """A computed bound, less all that floating point may have added to it."""
+    return min(bound, metric.distance_at_least(metric.key(bound)))
+
+
+def equal_weights(picks: Block) -> Block:
+    return picks.carrying(np.ones(len(picks), np.int64))

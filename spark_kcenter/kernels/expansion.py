@@ -1,0 +1,56 @@
+"""Squared distances as matrix products, with a bound on what cancellation can do to them.
+
+|x - c|^2 = |x|^2 + score, where score = [x, 1] . [-2c, |c|^2]. Rounding moves the sum by at most
+(d + 8) u (|x| + |c|)^2, with u the unit roundoff. As |c| <= |x| + |x - c|, that is at most
+5 (d + 8) u (|x|^2 + |x - c|^2): a bound that one far center cannot spoil for the other pairs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import CACHE_VALUES, Array, slices
+from .metrics import Metric
+
+_FLOAT32_SAFE = 1e30  # squared lengths up to here leave room for products and sums
+
+
+class Expansion:
+    """Points as the left factor of that product, around an origin in their midst."""
+
+    def __init__(self, points: Array, metric: Metric, dtype: type[Any] = np.float32) -> None:
+        sample = metric.embed(points[:: len(points) // 15 + 1])
+        self.origin = np.sort(sample, axis=0)[len(sample) // 2]  # outliers don't move a median
+        if self.origin.dtype.itemsize < np.dtype(dtype).itemsize:
+            self.origin = self.origin.astype(dtype)
+        d = len(self.origin)
+        self.error = 3 * (d + 8) * float(np.finfo(dtype).eps)  # the bound above, and a fifth more
+        self.underflow = d * float(np.finfo(dtype).tiny)
+        self.left = np.empty((len(points), d + 1), dtype)
+        self.squares = np.empty(len(points), dtype)
+        with np.errstate(over="ignore"):
+            for part in slices(len(points), 4 * CACHE_VALUES // d):
+                shifted = (metric.embed(points[part]) - self.origin).astype(dtype, copy=False)
+                self.left[part, :d] = shifted
+                self.left[part, d] = 1
+                np.einsum("ij,ij->i", shifted, shifted, out=self.squares[part])
+
+    @property
+    def narrow(self) -> bool:
+        return self.left.dtype == np.float32
+
+    def right(self, coordinates: Array) -> Array:
+        """Centers as the right factor, one per row."""
+        shifted = np.subtract(coordinates, self.origin, dtype=np.float64)
+        right = np.empty((len(shifted), shifted.shape[1] + 1), self.left.dtype)
+        with np.errstate(over="ignore"):
+            np.multiply(shifted, -2, out=right[:, :-1], casting="same_kind")
+            right[:, -1] = np.einsum("ij,ij->i", shifted, shifted)
+        return right
+
+    def overflows(self, *squares: Array) -> bool:
+        return self.narrow and not all(s.max(initial=0) < _FLOAT32_SAFE for s in squares)
+
+    def slack(self, squares: Array, keys: Array | float) -> Array:
+        """How far a computed key can lie from the true one."""
+        return self.error * (squares + keys) + self.underflow
