@@ -1,0 +1,1 @@
+"""The rounds, as stages over an RDD of blocks that call the kernels."""

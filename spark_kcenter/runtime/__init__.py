@@ -1,0 +1,1 @@
+"""Where work runs: Spark or this process, and the blocks spread over it."""
