@@ -1,0 +1,1 @@
+"""Files, DataFrames and RDDs to blocks; models and tables back to storage."""

@@ -1,0 +1,17 @@
+"""Rows as a reader hands them over, with all their faults still in them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+BATCH_BYTES = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    rows: Any  # an Arrow table, or a matrix whose columns go by position
+    file: int = 0  # which of the source's files
+    decimal: str | None = None  # set if every cell is still text as it was written
+    broken: dict[int, str] = field(default_factory=dict)  # rows that could not be read, and why
+
+    def __len__(self) -> int:
+        return len(self.rows)

@@ -1,0 +1,100 @@
+"""Parquet, read by PyArrow a row group at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...errors import InputError
+from ..arrow_points import is_numeric, is_vector, vector_lengths, whole
+from ..batch import BATCH_BYTES, Batch
+from ..columns import Column, counts_up
+from ..paths import File
+from .reader import Reader
+
+_CHEAP_TO_SPLIT = 2**16  # rows; a larger group is worth keeping to one task
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParquetReader(Reader):
+    group_starts: tuple[int, ...]  # and the total, at the end
+    schema: pa.Schema | None = field(compare=False)  # kept for the source's first file only
+
+    @classmethod
+    def of(cls, file: File, first: Reader | None) -> "ParquetReader | None":
+        with _opened(file) as parquet:
+            metadata, schema = parquet.metadata, parquet.schema_arrow
+            if not metadata.num_rows:
+                return None
+            if isinstance(first, ParquetReader) and first.schema and first.schema.equals(schema):
+                columns = first.columns
+            else:
+                columns = describe_columns(schema, lambda names: _tables(parquet, 64, names))
+            sizes = (metadata.row_group(g).num_rows for g in range(metadata.num_row_groups))
+            return cls(
+                columns=columns,
+                rows=metadata.num_rows,
+                group_starts=(0, *accumulate(sizes)),
+                schema=None if first else schema,
+            )
+
+    def near_cut(self, at: int, share: int) -> int:
+        edge = min(self.group_starts, key=lambda start: abs(start - at))
+        large = max(b - a for a, b in pairwise(self.group_starts)) > _CHEAP_TO_SPLIT
+        return edge if large and abs(edge - at) <= share // 4 else at
+
+    def read(
+        self, file: File, start: int, stop: int | None, names: Sequence[str]
+    ) -> Iterator[Batch]:
+        stop = self.group_starts[-1] if stop is None else stop
+        spans = enumerate(pairwise(self.group_starts))
+        groups = [group for group, (a, b) in spans if a < stop and b > start]
+        wanted, at = set(names), self.group_starts[groups[0]]
+        width = sum(column.width for column in self.columns if column.name in wanted)
+        with _opened(file) as parquet:
+            for table in _tables(parquet, BATCH_BYTES // (8 * width + 8) + 1, names, groups):
+                if at + len(table) > start:
+                    yield Batch(table[max(start - at, 0) : stop - at])
+                at += len(table)
+                if at >= stop:
+                    break
+
+
+def describe_columns(
+    schema: pa.Schema, read: Callable[[list[str]], Iterable[pa.Table]]
+) -> tuple[Column, ...]:
+    """Columns by their types. `read` gives the first rows, for a vector's length."""
+
+    def describe(name: str, kind: pa.DataType) -> Column:
+        if is_vector(kind):
+            for table in read([name]):
+                lengths = vector_lengths(whole(table[name]))
+                if (lengths > 0).any():
+                    return Column(name, "vector", int(lengths[lengths > 0][0]))
+        if pa.types.is_integer(kind) and len(schema) <= 64:
+            values = next(iter(read([name])))[name].to_pylist()
+            return Column(name, "number", counts_up=counts_up(values))
+        return Column(name, "number" if is_numeric(kind) else "other")
+
+    return tuple(describe(column.name, column.type) for column in schema)
+
+
+def _tables(
+    parquet: pq.ParquetFile, rows: int, names: Sequence[str], groups: list[int] | None = None
+) -> Iterator[pa.Table]:
+    for batch in parquet.iter_batches(rows, groups, list(names), use_threads=False):
+        yield pa.Table.from_batches([batch])
+
+
+@contextmanager
+def _opened(file: File) -> Iterator[pq.ParquetFile]:
+    with file.open() as stream:
+        try:
+            # Without a buffer size, Arrow reads a row group's whole column into memory at once.
+            yield pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+        except pa.ArrowException as failure:
+            cause = str(failure).splitlines()[0]
+            raise InputError(f"{file.name} is not a whole Parquet file: {cause}") from None

@@ -1,0 +1,74 @@
+"""Numbers as people write them: a decimal point or comma, and marks between thousands."""
+
+import re
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError
+
+_MISSING = {
+    "", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "missing", "\\n",
+    "inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!",
+}  # fmt: skip
+_MINUS = "\u2212"
+_GROUP_MARKS = {".": "[, '\u00a0\u202f\u2019]", ",": "[. '\u00a0\u202f\u2019]"}
+
+
+def _pattern(decimal: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{_GROUP_MARKS[decimal]}[0-9]{{3}})+)"
+    return rf"[-+{_MINUS}]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+_NUMBER = {decimal: re.compile(_pattern(decimal)) for decimal in ".,"}
+_ANY_NUMBER = re.compile(f"{_pattern('.')}|{_pattern(',')}")
+
+
+def is_number(cell: str) -> bool:
+    return _ANY_NUMBER.fullmatch(cell.strip()) is not None
+
+
+def is_word(cell: str) -> bool:
+    """Neither a number nor a usual sign that one is missing."""
+    return not is_number(cell) and cell.strip().casefold() not in _MISSING
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None, origin: str) -> str:
+    """The mark that these numbers use. 1.234 and 1,234 alone do not tell."""
+    votes, unclear = {".": 0, ",": 0}, {}
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell.strip())]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits:
+                unclear["," if "," in cell else "."] = cell.strip()
+    if any(votes.values()):
+        return max(votes, key=lambda mark: votes[mark])
+    if "," not in unclear:
+        return "."
+    if delimiter == ";" and "." not in unclear:
+        return ","
+    raise InputError(
+        f"{origin}: is the comma in {unclear[',']} a decimal mark or between thousands? "
+        "Say which mark is the decimal one with --decimal , or --decimal ."
+    )
+
+
+def standard_numerals(cells: pa.Array, decimal: str) -> pa.Array:
+    """Each number as a program would write it; null where a cell holds no number."""
+    cells = pc.utf8_trim_whitespace(cells)
+    cells = pc.if_else(pc.match_substring_regex(cells, f"^{_pattern(decimal)}$"), cells, None)
+    cells = pc.replace_substring_regex(cells, f"^[+]|{_GROUP_MARKS[decimal]}", "")
+    return pc.replace_substring(pc.replace_substring(cells, _MINUS, "-"), ",", ".")
+
+
+def parse_numbers(cells: pa.Array, decimal: str) -> pa.Array:
+    """float64, null where a cell holds no number."""
+    if decimal == ".":
+        try:
+            return cells.cast(pa.float64())
+        except pa.ArrowInvalid:
+            pass
+    return standard_numerals(cells, decimal).cast(pa.float64())

@@ -1,0 +1,168 @@
+"""Input rows with all their columns, for writing out again."""
+
+import csv
+import functools
+import io
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..kernels.arrays import Array
+from ..runtime.engine import RDD, Engine
+from .arrow_points import is_list, whole
+from .batch import Batch
+from .columns import unique_names
+from .load import Census
+from .numerals import is_number, parse_numbers, standard_numerals
+from .source import Run, Scan, Source
+
+# What all cells of a text column allow, from least to most general.
+_EMPTY, _INTEGER, _FLOAT, _TEXT = range(4)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+Kinds = dict[str, int]
+
+
+def survey(scan: Scan, engine: Engine) -> tuple[Census, Kinds]:
+    """Count the rows, and see which text columns hold only numbers. Binary files need no pass."""
+    if scan.runs is not None:
+        return Census.of(scan.runs), {}
+
+    def notes(batches: Iterator[Batch]) -> Iterator[tuple[list[Run], Kinds]]:
+        noted = [(Run(batch.file, len(batch)), _kinds(batch)) for batch in batches]
+        yield [run for run, _ in noted], _widest(kinds for _, kinds in noted)
+
+    with engine.step("looking at the columns"):
+        noted = scan.batches.mapPartitions(notes).collect()
+    return Census.of([runs for runs, _ in noted]), _widest(kinds for _, kinds in noted)
+
+
+def numbered(scan: Scan, census: Census) -> RDD:
+    """Pairs of a batch's first row number and the batch."""
+
+    def number(index: int, batches: Iterator[Batch]) -> Iterator[tuple[int, Batch]]:
+        at = census.partition_starts[index]
+        for batch in batches:
+            yield at, batch
+            at += len(batch)
+
+    return scan.batches.mapPartitionsWithIndex(number)
+
+
+def fetch_rows(source: Source, engine: Engine, rows: Array) -> pa.Table:
+    """These rows, whole, in the order asked."""
+    scan = source.scan(engine)
+    (census, kinds), wanted = survey(scan, engine), np.unique(rows)
+
+    def pick(pair: tuple[int, Batch]) -> pa.Table:
+        at, batch = pair
+        first, last = np.searchsorted(wanted, [at, at + len(batch)])
+        return as_table(batch, kinds, wanted[first:last] - at)
+
+    with engine.step("fetching the centers' rows"):
+        tables = numbered(scan, census).map(pick).collect()
+    return _joined(tables).take(np.searchsorted(wanted, rows))
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    """Where files disagree on a column's type beyond widening, all become text."""
+    try:
+        return pa.concat_tables(tables, promote_options="permissive")
+    except pa.ArrowException:
+        return pa.concat_tables(map(_as_text, tables))
+
+
+def _as_text(table: pa.Table) -> pa.Table:
+    texts = [pa.array(map(cell_text, _cells(column)), pa.string()) for column in table.columns]
+    return pa.table(texts, names=table.column_names)
+
+
+def as_table(batch: Batch, kinds: Kinds, positions: Array | None = None) -> pa.Table:
+    """The batch as an Arrow table, in which text that is all numbers has become numbers."""
+    if isinstance(batch.rows, np.ndarray):
+        matrix = batch.rows if positions is None else batch.rows[positions]
+        native = matrix.astype(matrix.dtype.newbyteorder("="))
+        return pa.table({str(axis): column for axis, column in enumerate(native.T)})
+    table = batch.rows if positions is None else batch.rows.take(positions)
+    if batch.decimal is None:
+        return table
+    columns = {name: whole(table[name]) for name in table.column_names}
+    return pa.table({name: _typed(c, kinds[name], batch.decimal) for name, c in columns.items()})
+
+
+def with_columns(table: pa.Table, added: dict[str, Any]) -> pa.Table:
+    """An input column of the same name keeps it; the new one gets a suffix."""
+    names = unique_names([*table.column_names, *added])
+    return pa.table([*table.columns, *added.values()], names=names)
+
+
+def csv_header(table: pa.Table) -> bytes:
+    return _csv([[_inert(name) for name in table.column_names]])
+
+
+def csv_body(table: pa.Table) -> bytes:
+    columns = [[_inert(cell_text(cell)) for cell in _cells(column)] for column in table.columns]
+    return _csv(zip(*columns, strict=True))
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, list | dict):
+        return json.dumps(cell, default=str)
+    return "" if cell is None else cell.hex() if isinstance(cell, bytes) else str(cell)
+
+
+def _cells(column: pa.ChunkedArray) -> list[Any]:
+    shortest = pa.types.is_floating(column.type) and column.type != pa.float16()
+    return list((column.cast(pa.string()) if shortest else column).to_pylist())
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run text such as =1+1. A leading apostrophe keeps it text."""
+    risky = text.lstrip(" ").startswith(_FORMULA_STARTS) and not is_number(text)
+    return "'" + text if risky else text
+
+
+def _csv(rows: Iterable[Iterable[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()
+
+
+def _kinds(batch: Batch) -> Kinds:
+    if batch.decimal is None:
+        return {}
+    return {n: _kind(whole(batch.rows[n]), batch.decimal) for n in batch.rows.column_names}
+
+
+def _kind(cells: pa.Array, decimal: str) -> int:
+    cells = pc.utf8_trim_whitespace(cells.flatten() if is_list(cells.type) else cells)
+    cells = cells.filter(pc.not_equal(cells, ""))
+    if not len(cells):
+        return _EMPTY
+    if pc.all(pc.match_substring_regex(cells, r"^(0|-?[1-9][0-9]{0,17})$")).as_py():
+        return _INTEGER
+    # As numbers, postcodes would lose their zeros, phone numbers their plus, long ids their end.
+    coded = pc.any(pc.match_substring_regex(cells, r"^(0[0-9]+|\+[0-9]+|-?[0-9]{16,})$")).as_py()
+    return _TEXT if coded or parse_numbers(cells, decimal).null_count else _FLOAT
+
+
+def _widest(many: Iterable[Kinds]) -> Kinds:
+    def wider(a: Kinds, b: Kinds) -> Kinds:
+        return {name: max(a.get(name, _EMPTY), b.get(name, _EMPTY)) for name in a | b}
+
+    return functools.reduce(wider, many, {})
+
+
+def _typed(cells: pa.Array, kind: int, decimal: str) -> pa.Array:
+    if kind in (_EMPTY, _TEXT):
+        return cells
+    if is_list(cells.type):
+        values = _typed(cells.values, kind, decimal)
+        return pa.ListArray.from_arrays(cells.offsets, values, mask=cells.is_null())
+    if kind == _INTEGER:
+        return standard_numerals(cells, decimal).cast(pa.int64())
+    return parse_numbers(cells, decimal)
