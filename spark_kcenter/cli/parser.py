@@ -1,0 +1,157 @@
+"""The command line. This imports nothing heavy, so that --help is instant."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError
+from ..options import ALGORITHMS, SCALES, Options
+
+_METRICS = "euclidean (default), cosine, haversine, manhattan, chebyshev, hamming or jaccard"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later option shares its start.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="spark-kcenter",
+        description="Pick k rows so that the farthest row is as near to one of them as possible.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_arguments in (
+        ("demo", "pick hubs among the world's airports", _demo),
+        ("fit", "choose centers for your data", _fit),
+        ("assign", "label rows with a saved model", _assign),
+        ("verify", "check a model's radius and lower bound against the data", _verify),
+        ("generate", "write one of the paper's synthetic data sets", _generate),
+        ("experiment", "run the paper's study", _experiment),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        add_arguments(command)
+        add = command.add_argument_group("running").add_argument
+        add("--json", action="store_true", help="print one JSON object instead of the summary")
+        add("--master", metavar="URL", help="Spark's master (default: local[*])")
+        add("--conf", metavar="KEY=VALUE", action="append", type=_setting, help="a Spark setting")
+        add("--debug", action="store_true", help="show the traceback of a failure")
+    return parser
+
+
+def _demo(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-k", type=_number, default=30, help="the number of hubs (default: 30)")
+    _output(command, "DIR", "a folder for the model, the hubs and the report, with its map")
+
+
+def _fit(command: argparse.ArgumentParser) -> None:
+    _input(command)
+    add = command.add_argument_group("the problem").add_argument
+    add("-k", type=_number, help="the number of centers; with --radius, a cap")
+    add("--radius", metavar="R", type=float, help="use few centers to cover every row within R")
+    add("--outliers", metavar="Z", help="leave out Z rows: a count, or a share such as 0.1%%")
+    add("--initial-centers", metavar="FILE", help="fixed centers, which do not count toward k")
+    add("--metric", help=_METRICS)
+    add("--scale", choices=SCALES, help="scale each column first (default: none)")
+    add("--columns", metavar="A,B", help="names, or 0-based positions and ranges such as 0-9")
+    add("--exclude-columns", metavar="A,B", help="use every numeric column but these")
+
+    add = command.add_argument_group("the method").add_argument
+    add("--algorithm", choices=ALGORITHMS, help="default: mrg; gon on local files starts no JVM")
+    add("--partitions", metavar="M", type=_number, help="machines (default: by cores and size)")
+    add("--capacity", metavar="C", type=_number, help="rows per machine (default: by memory)")
+    add("--epsilon", metavar="E", type=float, help=f"for eim (default: {Options.epsilon})")
+    add("--phi", metavar="F", type=float, help=f"for eim (default: {Options.phi:g})")
+    add("--seed", metavar="S", type=_number, help=f"default: {Options.seed}")
+
+    add = command.add_argument_group("refinement").add_argument
+    add("--refine", action="store_true", help="lower the radius, and prove how near optimal it is")
+    add(
+        "--gap", metavar="G", type=_share, help=f"stop this near the bound (default: {Options.gap})"
+    )
+    add("--max-passes", metavar="N", type=_number, help=f"default: {Options.max_passes}")
+    add("--time-limit", metavar="SECONDS", type=float, help="for refinement (default: none)")
+    _output(command, "DIR", "a folder for the model, centers.csv, summary.json and report.html")
+
+
+def _assign(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help="a folder written by fit --output")
+    _input(command)
+    command.add_argument("--partitions", metavar="M", type=_number, help="tasks, and so parts")
+    _table_output(command)
+
+
+def _verify(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help="a folder written by fit --output")
+    _input(command)
+
+
+def _generate(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "kind",
+        choices=("unif", "gau", "unb"),
+        help="uniform, Gaussian clusters, or unbalanced ones",
+    )
+    add("-n", type=_number, required=True, help="the number of points")
+    add("-d", type=_number, help="the dimension (default: 2 for unif, else 3)")
+    add("--clusters", type=_number, default=25, help="for gau and unb (default: 25)")
+    add("--seed", metavar="S", type=_number, default=Options.seed, help=f"default: {Options.seed}")
+    add("--partitions", metavar="M", type=_number, help="tasks, and so parts")
+    _table_output(command)
+
+
+def _experiment(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("names", metavar="NAME", nargs="*", help="radius, phi, time-k, time-n, rounds, last-round")
+    add("--output", metavar="DIR", required=True, help="for tables and plots; a run resumes in it")
+    add("--quick", action="store_true", help="smaller data and no repetitions: a few minutes")
+    add("--data", metavar="DIR", help="where Poker Hand and KDD Cup are (default: $KCENTER_DATA)")
+
+
+def _input(command: argparse.ArgumentParser) -> None:
+    command.add_argument("inputs", metavar="INPUT", nargs="+", help="files, folders, globs or URIs")
+    add = command.add_argument_group("reading (found by looking, unless given)").add_argument
+    add("--skip-bad-rows", action="store_true", help="go on past rows that cannot be used")
+    add("--delimiter", metavar="CHAR", help="one character, tab or space")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1251")
+    add("--header", metavar="LINE", type=_number, help="the header's line, from 1; 0 for none")
+    add("--sheet", metavar="NAME", help="of an .xlsx workbook")
+
+
+def _output(command: argparse.ArgumentParser, name: str, what: str, required: bool = False) -> None:
+    command.add_argument("--output", metavar=name, required=required, help=what)
+    command.add_argument("--overwrite", action="store_true", help="replace an earlier output")
+
+
+def _table_output(command: argparse.ArgumentParser) -> None:
+    _output(command, "PATH", "a .parquet or .csv file, or else a folder of parts", required=True)
+    command.add_argument("--format", choices=("parquet", "csv"), help="of the parts (parquet)")
+
+
+def _number(text: str) -> int | float | str:
+    """Leaves the complaint to `Options`, which words it the same everywhere. 1e6 is whole."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return int(value) if (value := float(text)).is_integer() else value
+        except ValueError:
+            return text
+
+
+def _share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value

@@ -1,0 +1,80 @@
+"""Running one trial on the product's own algorithms."""
+
+import time
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyspark import SparkContext
+
+from ..algorithms.eim import eim
+from ..algorithms.mrg import mrg
+from ..algorithms.problem import Problem
+from ..fitting import choose_columns
+from ..io.files import FileSource
+from ..io.load import load
+from ..kernels.arrays import Array
+from ..kernels.block import Block
+from ..kernels.metrics import Euclidean
+from ..kernels.nearest import nearest
+from ..kernels.threshold import hochbaum_shmoys
+from ..options import Dialect, Options
+from ..runtime.dataset import Dataset, even_cuts
+from ..runtime.engine import Engine
+from ..runtime.spark_engine import SparkEngine
+from .plan import MACHINES, REAL_FILES, Trial
+from .stopwatch import TimedEngine
+from .synthetic import Synthetic
+
+
+def run_trials(
+    context: SparkContext, trials: Sequence[Trial], folder: Path
+) -> Iterator[tuple[Trial, dict[str, Any]]]:
+    """Trials on one and the same data, which is spread over the machines and cached first."""
+    points = _points(trials[0], folder)
+    rows = Block(points, np.arange(len(points)))
+    parts = [rows[start:stop] for start, stop in pairwise(even_cuts(len(rows), MACHINES))]
+    with SparkEngine(context) as holder:
+        blocks = holder.keep(holder.parallelize(parts))
+        blocks.count()
+        for trial in trials:
+            with TimedEngine(context) as engine:
+                data = Dataset(engine, blocks, tuple(map(len, parts)), points.shape[1])
+                yield trial, _run(trial, rows, data, engine)
+
+
+def _run(trial: Trial, rows: Block, data: Dataset, engine: TimedEngine) -> dict[str, Any]:
+    problem = Problem(
+        metric=Euclidean(data.d),
+        k=trial.k,
+        fixed=rows.points[:0],
+        capacity=trial.capacity or 4 * data.n,
+        seed=trial.seed,
+    )
+    began = time.perf_counter()
+    if trial.algorithm == "gon":
+        with engine.step("GON on one machine"):
+            centers, rounds = problem.gon(rows), 1
+    else:
+        is_eim = trial.algorithm == "eim"
+        picks = eim(data, problem, Options.epsilon, trial.phi) if is_eim else mrg(data, problem)
+        centers, rounds = picks.order[: trial.k], picks.rounds
+        if trial.algorithm == "mrg-hs":
+            centers = picks.sample[hochbaum_shmoys(picks.sample.points, trial.k, problem.metric)]
+    return {
+        "wall_seconds": time.perf_counter() - began,
+        "simulated_seconds": engine.simulated_seconds,
+        "rounds": rounds,
+        "radius": float(nearest(rows.points, centers.points, problem.metric)[1].max()),
+    }
+
+
+def _points(trial: Trial, folder: Path) -> Array:
+    if trial.data not in REAL_FILES:
+        return Synthetic.of(trial.data, trial.n, seed=trial.graph).points()
+    source = FileSource([str(folder / REAL_FILES[trial.data])], Dialect())
+    with Engine() as engine:
+        data = load(source, engine, *choose_columns(source, Options(k=1))).data
+        return data.gather(f"reading {source.name}").points

@@ -1,0 +1,1 @@
+"""The Estimator and the Model, for Spark ML."""

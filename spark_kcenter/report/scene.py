@@ -1,0 +1,174 @@
+"""The picture of the points, the centers and their reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algorithms.portrait import Portrait
+from ..kernels.arrays import Array, largest, least_per_group
+from ..model import OUTLIER
+from ..result import Result
+from . import globe
+from .svg import Plot, Range, padded, ticks
+
+WIDTH, HEIGHT = 1000, 560
+COLOURS = 8
+_MOST_CENTERS, _MOST_REACHES, _MOST_NUMBERED, _MOST_OUTLIERS = 5000, 300, 60, 2000
+_NORMS = {"euclidean": 2, "manhattan": 1, "chebyshev": np.inf}
+_DEGREE_STEPS = (1, 1.5, 3, 6, 10)
+
+
+@dataclass(frozen=True)
+class _Cast:
+    """The rows to draw, the farthest last, then the centers."""
+
+    points: Array
+    labels: Array
+    distances: Array
+    centers: Array
+    radii: Array
+
+    @property
+    def widest(self) -> Array:
+        return largest(self.radii, _MOST_REACHES)
+
+
+def draw_scene(result: Result, portrait: Portrait) -> tuple[str, str]:
+    """The SVG, and its caption."""
+    model, far = result._model, portrait.farthest
+    stride = model.outliers // _MOST_OUTLIERS + 1
+    far_points = np.concatenate(
+        [far.points[: model.outliers : stride], far.points[model.outliers :]]
+    )
+    points = np.concatenate([portrait.sample.points, far_points]).astype(np.float64)
+    centers = model.all_centers[:_MOST_CENTERS].astype(np.float64)
+    cast = _Cast(points, *model.predict(points), centers, result.cluster_radii[:_MOST_CENTERS])
+    if model.metric.geographic:
+        svg, reach = _map(cast), "Outlines are true great-circle distances."
+    elif result.d == 2:
+        svg, reach = _plane(cast, result), "Outlines show each cluster's radius."
+        reach *= result.metric in _NORMS
+    else:
+        svg = _projection(cast, result)
+        reach = "A line joins each center to its farthest row shown. Projection shortens distances."
+
+    shown = len(portrait.sample)
+    rows = "All rows" if shown == result.n else f"{shown:,} sampled rows and the farthest ones"
+    limits = f" The {_MOST_REACHES} widest clusters are marked." * (len(centers) > _MOST_REACHES)
+    if len(model.all_centers) > _MOST_CENTERS:
+        limits += f" Only the first {_MOST_CENTERS:,} centers are drawn."
+    marks = "The red ring is the row that sets the radius" + "; red dots are outliers" * bool(
+        model.outliers
+    )
+    return svg, f"{rows}, coloured by cluster; black dots are centers. {marks}. {reach}{limits}"
+
+
+def _map(cast: _Cast) -> str:
+    west = globe.western_edge(np.concatenate([cast.points[:, 1], cast.centers[:, 1]]))
+
+    def place(points: Array) -> Array:
+        return np.column_stack([(points[:, 1] - west) % 360 + west, points[:, 0]])
+
+    points, centers = place(cast.points), place(cast.centers)
+    everything = np.concatenate([points, centers])
+    x, y = padded(everything[:, 0], 0.1), padded(everything[:, 1], 0.1)
+    if x[1] - x[0] > 270:
+        plot = Plot(WIDTH, WIDTH / 2, (west, west + 360), (-90, 90))
+    else:
+        plot = _true_to_scale(x, y, max(np.cos(np.radians(sum(y) / 2)), 0.2))
+    corners = 160 if len(cast.widest) <= 100 else 40
+    for at in cast.widest:
+        outline = globe.circle(centers[at, 1], centers[at, 0], cast.radii[at], corners)
+        plot.lines(globe.copies_in_view(*outline, plot.x), f"reach c{at % COLOURS}")
+    _populate(plot, cast, points, centers)
+    return plot.render(
+        "longitude",
+        "latitude",
+        x_ticks=ticks(plot.x, 10, _DEGREE_STEPS),
+        y_ticks=[tick for tick in ticks(plot.y, 6, _DEGREE_STEPS) if abs(tick) <= 90],
+        x_label=lambda value: globe.degrees(value, "W", "E"),
+        y_label=lambda value: globe.degrees(value, "S", "N"),
+    )
+
+
+def _plane(cast: _Cast, result: Result) -> str:
+    scaling, outlines = result._model.metric.scaling, {}
+    spread = scaling.spread if scaling else np.ones(2)
+    if result.metric in _NORMS:
+        angles = np.linspace(0, 2 * np.pi, 65)
+        ball = np.stack([np.cos(angles), np.sin(angles)])
+        ball *= spread[:, None] / np.linalg.norm(ball, _NORMS[result.metric], axis=0)
+        outlines = {at: cast.centers[at, :, None] + cast.radii[at] * ball for at in cast.widest}
+    extent = np.concatenate([cast.points.T, cast.centers.T, *outlines.values()], axis=1)
+    plot = _true_to_scale(padded(extent[0], 0.02), padded(extent[1], 0.02), spread[1] / spread[0])
+    for at, (x, y) in outlines.items():
+        plot.lines([(x, y)], f"reach c{at % COLOURS}")
+    _populate(plot, cast, cast.points, cast.centers)
+    names = result.columns if len(result.columns) == 2 else ("0", "1")
+    return plot.render(*(f"column {name}" if name.isdecimal() else name for name in names))
+
+
+def _projection(cast: _Cast, result: Result) -> str:
+    metric = result._model.metric
+    both = np.concatenate([cast.points, cast.centers])
+    if metric.scalable:  # the others' coordinates are packed bits
+        both = metric.embed(both)
+    if result.d == 1:
+        flat = np.column_stack([both, np.random.default_rng(0).random(len(both))])
+        flat[len(cast.points) :, 1] = 0.5
+        plot, titles = (
+            Plot(WIDTH, 200, padded(flat[:, 0]), (-0.1, 1.1)),
+            [result.columns[0], "jitter"],
+        )
+    else:
+        flat, shares = _principal_components(both - both.mean(axis=0))
+        plot = _true_to_scale(padded(flat[:, 0]), padded(flat[:, 1]), 1.0)
+        titles = [
+            f"principal component {i + 1} ({s:.0%} of variance)" for i, s in enumerate(shares)
+        ]
+    points, centers = np.split(flat, [len(cast.points)])
+    ends = least_per_group(cast.labels, -cast.distances)
+    for end in ends[np.isin(cast.labels[ends], cast.widest)]:
+        x, y = np.stack([centers[cast.labels[end]], points[end]], axis=1)
+        plot.lines([(x, y)], f"reach c{cast.labels[end] % COLOURS}")
+    _populate(plot, cast, points, centers)
+    return plot.render(*titles)
+
+
+def _principal_components(centered: Array) -> tuple[Array, Array]:
+    """Two of them, by subspace iteration, so that no d x d matrix is needed."""
+    size = np.abs(centered).max() or 1.0
+    unit = centered / size
+    basis = np.random.default_rng(0).normal(size=(unit.shape[1], min(8, unit.shape[1])))
+    for _ in range(8):
+        basis = np.linalg.qr(unit.T @ (unit @ basis))[0]
+    reduced = unit @ basis
+    flat = reduced @ np.linalg.eigh(reduced.T @ reduced)[1][:, :-3:-1]
+    return flat * size, (flat**2).sum(axis=0) / ((unit**2).sum() or 1.0)
+
+
+def _true_to_scale(x: Range, y: Range, x_unit: float) -> Plot:
+    """A plot in which a unit of x is as long as `x_unit` units of y, so that circles are round."""
+    wide, tall = (x[1] - x[0]) * x_unit, y[1] - y[0]
+    height = float(np.clip(WIDTH * tall / wide, 300, HEIGHT))
+    per_pixel = max(wide / WIDTH, tall / height)
+    half_x, half_y = per_pixel * WIDTH / x_unit / 2, per_pixel * height / 2
+    mid_x, mid_y = sum(x) / 2, sum(y) / 2
+    return Plot(WIDTH, height, (mid_x - half_x, mid_x + half_x), (mid_y - half_y, mid_y + half_y))
+
+
+def _populate(plot: Plot, cast: _Cast, points: Array, centers: Array) -> None:
+    inside = cast.labels != OUTLIER
+    size = 2.4 if len(points) > 3000 else 4.5
+    for colour in range(COLOURS):
+        plot.dots(points[inside & (cast.labels % COLOURS == colour)], f"rows c{colour}", size)
+    plot.dots(points[~inside], "alarm", 5)
+    size = 7 if len(centers) <= 200 else 4 if len(centers) <= 1500 else 2
+    if size > 2:
+        plot.dots(centers, "halo", size + 3)
+    plot.dots(centers, "centers", size)
+    if len(centers) <= _MOST_NUMBERED:
+        for at, (x, y) in enumerate(centers):
+            plot.text(x, y, str(at), "tag", 6, -6)
+    x, y = plot.at(*points[np.where(inside, cast.distances, -1).argmax()])
+    plot.marks.append(f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="7"/>')

@@ -1,0 +1,105 @@
+"""A result in words, and as JSON."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..result import Result
+
+_STOPS = {
+    "gap": "the gap was reached",
+    "max_passes": "the pass limit was reached",
+    "stalled": "it stalled",
+    "time_limit": "the time limit was reached",
+    "interrupted": "it was interrupted",
+}
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    model, picked = result._model, result.pick_distances
+    plain = (
+        "n", "d", "k", "algorithm", "metric", "radius", "lower_bound", "guarantee", "rounds",
+        "skipped_rows", "seed", "seconds", "stop_reason", "columns", "left_out_columns",
+    )  # fmt: skip
+    return {name: getattr(result, name) for name in plain} | {
+        "gap": _finite(result.gap),
+        "center_rows": result.center_rows.tolist(),
+        "cluster_sizes": result.cluster_sizes.tolist(),
+        "cluster_radii": result.cluster_radii.tolist(),
+        "pick_distances": None if picked is None else list(map(_finite, picked.tolist())),
+        "history": [step._asdict() for step in result.history],
+        "initial_centers": len(model.fixed),
+        "target_radius": model.target_radius,
+        "outlier_rows": result.outlier_rows.tolist(),
+    }
+
+
+def figure(value: float) -> str:
+    """Four significant digits, without an exponent where that reads better."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def distance(value: float, result: Result) -> str:
+    return f"{figure(value)} {result._model.metric.unit}".strip()
+
+
+def verdict(result: Result) -> str:
+    if result.gap < 1e-9:
+        return "the best possible"
+    if math.isinf(result.gap):
+        return "with no proof of how near the best possible"
+    if result.gap >= 1:
+        return f"at most {math.ceil(10 + 10 * result.gap - 1e-6) / 10:g} times the best possible"
+    return f"at most {math.ceil(1000 * result.gap - 1e-6) / 10:g}% above the best possible"
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """The lines under the headline."""
+    model, sizes = result._model, result.cluster_sizes
+    skipped = f", {counted(result.skipped_rows, 'bad row')} skipped" if result.skipped_rows else ""
+    scaled = ", scaled" if model.metric.scaling else ""
+    fixed = f", beside {counted(len(model.fixed), 'initial center')}" if len(model.fixed) else ""
+    factor = f", guarantee {result.guarantee:g}x" if result.guarantee else ""
+    lines = [
+        ("centers", f"{result.k:,}{fixed}; clusters of {sizes.min():,} to {sizes.max():,} rows"),
+        ("input", f"{counted(result.n, 'row')} x {result.d:,}, {result.metric}{scaled}{skipped}"),
+        ("columns", _names(result.columns)),
+        ("left out", _names(result.left_out_columns)),
+        ("outliers", f"{counted(len(result.outlier_rows), 'row')} left out" * bool(model.outliers)),
+        ("method", f"{result.algorithm.upper()} in {counted(result.rounds, 'round')}{factor}"),
+    ]
+    if result.stop_reason:
+        start, passes = result.history[0], counted(len(result.history) - 1, "pass", "passes")
+        centers = f" with {start.k:,} centers" if start.k != result.k else ""
+        begun = f"from {distance(start.radius, result)}{centers}"
+        lines.append(("refined", f"{begun} in {passes}, until {_STOPS[result.stop_reason]}"))
+    bound = distance(result.lower_bound, result)
+    lines.append(("bound", f"no choice of {counted(result.k, 'row')} does better than {bound}"))
+    return [(name, text) for name, text in lines if text]
+
+
+def as_text(result: Result) -> str:
+    lines = [*facts(result), ("time", f"{result.seconds:.1f} s")]
+    headline = f"radius {distance(result.radius, result)}, {verdict(result)}"
+    return "\n".join([headline, *(f"  {name:9} {text}" for name, text in lines)])
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def _names(names: Sequence[str]) -> str:
+    """Runs of positions as ranges; a long list cut short."""
+    runs: list[list[str]] = []
+    for name in names:
+        last = runs[-1][-1] if runs else ""
+        if name.isdecimal() and last.isdecimal() and int(name) == int(last) + 1:
+            runs[-1][1:] = [name]
+        else:
+            runs.append([name if name.isprintable() and name else repr(name)])
+    more = f" and {len(runs) - 24:,} more" if len(runs) > 24 else ""
+    return ", ".join("-".join(run) for run in runs[:24]) + more
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
