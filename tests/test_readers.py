@@ -1,0 +1,238 @@
+"""A file as people really save it gives the clean file's points."""
+
+import csv
+import gzip
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from spark_kcenter import InputError, mrg, read_points
+from spark_kcenter.fitting import choose_columns
+from spark_kcenter.io.files import FileSource
+from spark_kcenter.io.formats import text as text_format
+from spark_kcenter.io.load import load
+from spark_kcenter.options import Dialect, Options
+from spark_kcenter.runtime.engine import Engine
+
+POINTS = [[1.5, -2.0], [1234.25, 4.0], [5.0, 6.75], [-0.125, 8.0]]
+NAMES = ["Zürich", "b, c", 'd "e"', "two\nlines"]
+
+
+def table(delimiter=",", decimal=".", **style):
+    rows = [
+        [n, *(str(v).replace(".", decimal) for v in p)] for n, p in zip(NAMES, POINTS, strict=True)
+    ]
+    writer = csv.writer(
+        text := io.StringIO(), delimiter=delimiter, **{"lineterminator": "\n", **style}
+    )
+    writer.writerows([["name", "x", "y"], *rows])
+    return text.getvalue()
+
+
+def read(*paths, partitions=None, skip=False, columns=None, metric=None, **dialect):
+    source = FileSource(list(map(str, paths)), Dialect(**dialect))
+    selection, measure = choose_columns(source, Options.of(k=1, columns=columns, metric=metric))
+    data = load(
+        source, Engine(), selection, measure, partitions=partitions, skip_bad_rows=skip
+    ).data
+    return data.gather("reading"), selection
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="points.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+BARE = "\n".join(f"{x},{y}" for x, y in POINTS)
+SAVED_AS = {
+    "clean": table(),
+    "byte-order mark": table().encode("utf-8-sig"),
+    "utf-16": table("\t").encode("utf-16"),
+    "utf-16 without a mark": table().encode("utf-16-be"),
+    "windows-1252": table().encode("cp1252"),
+    "semicolons and decimal commas": table(";", ","),
+    "quoted decimal commas": table(",", ","),
+    "thousands": table(";", ",").replace("1234,25", "1.234,25"),
+    "excel's sep line": "sep=|\n" + table("|"),
+    "titles": "Depots, 2024\nExported 3 May\n\n" + table(),
+    "padded title": "Depots;;\n;;\n" + table(";"),
+    "blank rows": table().replace("4.0\n", "4.0\n\n,,\n  \n") + ",,\n",
+    "crlf": table(lineterminator="\r\n"),
+    "cr": BARE.replace("\n", "\r"),
+    "all quoted": table(quoting=csv.QUOTE_ALL),
+    "spaces": BARE.replace(",", " , ").replace("\n", " \n "),
+    "trailing commas": BARE.replace("\n", ",\n") + ",",
+    "aligned columns": "# x y\n" + "\n".join(f"  {x:10} \t{y:8}" for x, y in POINTS),
+    "gzip": gzip.compress(table().encode()),
+    "pandas index": ",x,y\n" + "\n".join(f"{i},{x},{y}" for i, (x, y) in enumerate(POINTS)),
+    "pandas matrix": "0,1\n" + BARE,
+    "id column": "ID,x,y\n" + "\n".join(f"{7 * i},{x},{y}" for i, (x, y) in enumerate(POINTS)),
+    "tsplib": "NAME : t\nNODE_COORD_SECTION\n"
+    + "".join(f"{i + 1} {x} {y}\n" for i, (x, y) in enumerate(POINTS))
+    + "DEMAND_SECTION\n1 5\nEOF\n",
+    "json objects": "\n".join(json.dumps({"t": "a", "x": x, "y": str(y)}) for x, y in POINTS),
+    "json vectors": "\n\n".join(json.dumps({"n": 1, "v": point}) for point in POINTS),
+    "json lists": "\r\n".join(map(json.dumps, POINTS)).encode("utf-8-sig"),
+}
+
+
+@pytest.mark.parametrize("partitions", [1, 7])
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_the_ways_of_saving_a_table(save, way, partitions):
+    block, _ = read(save(SAVED_AS[way], "points.txt"), partitions=partitions)
+    assert block.points.tolist() == POINTS
+    assert block.rows.tolist() == [0, 1, 2, 3]
+
+
+def test_a_workbook_with_a_cover_and_a_title(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Data")
+    for row in [[None, "Depots"], [], [None, "name", "X", "Y"], *([None, "a", *p] for p in POINTS)]:
+        sheet.append(row)
+    sheet["C4"] = "1.5"
+    book.save(tmp_path / "book.xlsx")
+    assert read(tmp_path / "book.xlsx", columns="x,y")[0].points.tolist() == POINTS
+    with pytest.raises(InputError, match=r"no sheet 'Other'; it has \['Sheet', 'Data'\]"):
+        read(tmp_path / "book.xlsx", sheet="Other")
+
+
+@pytest.mark.parametrize("partitions", [1, 3, 50])
+def test_parquet_by_columns_or_vectors(tmp_path, random, partitions):
+    points = random.random((40, 3), np.float32)
+    tables = {
+        "columns": pa.table(
+            {"a": points[:, 0], "t": ["x"] * 40, "b": points[:, 1], "c": points[:, 2]}
+        ),
+        "list": pa.table({"n": range(40), "v": list(points)}),
+        "fixed": pa.table({"v": pa.FixedSizeListArray.from_arrays(points.ravel(), 3)}),
+    }
+    for name, content in tables.items():
+        pq.write_table(content, tmp_path / name, row_group_size=7)
+        block, _ = read(tmp_path / name, partitions=partitions)
+        assert block.points.dtype == np.float32
+        np.testing.assert_array_equal(block.points, points)
+
+
+def test_folders_globs_and_several_paths(save, tmp_path):
+    save("x,y\n1,2\n", "data/year=2023/b.csv")
+    save("Y,X\n4,3\n6,5\n", "data/year=2024/a.csv")
+    save("x,y\n", "data/year=2025/empty.csv")
+    save("", "data/_SUCCESS")
+    other = save("x;y\n7;8\n")
+    assert read(tmp_path / "data")[0].points.tolist() == [[1, 2, 2023], [3, 4, 2024], [5, 6, 2024]]
+    block, _ = read(other, tmp_path / "data/*/*.csv", partitions=3)
+    assert block.points.tolist() == [[7, 8], [1, 2], [3, 4], [5, 6]]
+    assert block.rows.tolist() == [0, 1, 2, 3]
+
+
+def test_any_cut_through_quoted_line_breaks(save, random, monkeypatch):
+    monkeypatch.setattr(text_format, "MAX_LINE_BYTES", 200)
+    monkeypatch.setattr(text_format, "BATCH_BYTES", 400)
+    monkeypatch.setattr(text_format, "_READ_BYTES", 64)
+    notes = ['"a\n9,9\n"', '5" pipe', '""', '"""\n"""', '",\n"', "plain", '"\n"', '"x,""\n7,b"']
+    rows = [f"{i}.5,{notes[n]}\n" for i, n in enumerate(random.integers(len(notes), size=400))]
+    path = save("x,note\n" + "".join(rows))
+    for partitions in (2, 13, 97, 500):
+        assert read(path, partitions=partitions)[0].points[:, 0].tolist() == [
+            i + 0.5 for i in range(400)
+        ]
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf", "n/a", "oops"])
+@pytest.mark.parametrize("row", [0, 2, 5000])
+def test_a_bad_cell_is_named_and_never_drops_its_column(save, cell, row):
+    lines = [f"t{i},{i}.5,{cell if i == row else i / 3}" for i in range(6000)]
+    path = save("\n".join(["name,x,y", *lines]))
+    with pytest.raises(InputError, match=rf"points.csv, row {row} .*column 'y'"):
+        read(path, partitions=3)
+    block, _ = read(path, partitions=3, skip=True)
+    assert block.rows.tolist() == [i for i in range(6000) if i != row]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no rows"),
+        ("x,y\n", "no rows"),
+        ("a,b\nc,d\n", "no numeric column"),
+        ("x,y\n1,2\n3,4,5\n6,7\n", "row 1 .*3 cells where there are 2"),
+        ("x,y\n1,2\n3\n6,7\n", "row 1 .*'y' is empty"),
+        ("1,oops,3\n4,5,6\n7,8,9\n", "--header 1 .* --header 0"),
+        ("town,2019,2020,2021\na,1.5,2,3\nb,4,5,7\n", "--header 1"),
+        ("x\ty\n1,234\t5\n2,345\t6\n", "--decimal"),
+        ("x\n1,5\n2,5\n", "one number or two"),
+        ('x,t\n1,"open\n2,b\n', "never closed"),
+        ('{"v": [1, 2]}\n{"v": [1, 2, 3]}\n', "row 1 .*3 values where the first row has 2"),
+        ('{"x": 1}\n{"x": 2\n{"x": 3}\n', "row 1 .*not a JSON"),
+        ('[\n {\n  "x": 1\n }\n]\n', "not JSON Lines"),
+        (b"PAR1 cut short", "not a whole Parquet file"),
+        (b"\x93NUMPY\x01", "not a whole .npy"),
+        (b"PK\x03\x04 cut short", "not a whole .xlsx"),
+        (gzip.compress(b"1,2\n" * 999)[:30], "cannot be read"),
+        (bytes(range(256)), "not text"),
+        ("1," * 9_000_000, "above the limit of 16 MiB"),
+    ],
+    ids=lambda value: str(value[:24]),
+)
+def test_a_file_that_cannot_be_read_says_why(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read(save(content, "points.txt"))
+
+
+def test_options_settle_what_is_ambiguous(save):
+    assert read(save("x\ty\n1,234\t5\n"), decimal=".")[0].points.tolist() == [[1234, 5]]
+    assert read(save("x\n1,5\n2,5\n"), decimal=",")[0].points.tolist() == [[1.5], [2.5]]
+    assert read(save("t,2019,2020,2021\na,1.5,2,3\n"), header=1)[0].points.tolist() == [[1.5, 2, 3]]
+    assert read(save("ш,x\n1,2\n".encode("cp1251")), encoding="cp1251")[1].names == ("ш", "x")
+
+
+def test_choosing_columns(save):
+    path = save("n,Longitude,t,Latitude\n" + "".join(f"{i},{2 * i},a,{3 * i}\n" for i in range(6)))
+    with pytest.warns(UserWarning, match="'n' counts up"):
+        assert read(path)[1].left_out == ("t",)
+    assert read(path, metric="haversine")[1].names == ("Latitude", "Longitude")
+    assert read(path, columns="latitude,0-1")[1].names == ("Latitude", "n", "Longitude")
+
+
+def test_the_format_does_not_change_the_centers(spark, save, tmp_path, random):
+    points = random.random((3000, 2))
+    text = "x,y\n" + "".join(f"{x!r},{y!r}\n" for x, y in points.tolist())
+    pq.write_table(pa.table(list(points.T), names=["x", "y"]), tmp_path / "p.parquet", 700)
+    paths = [save(text), save(text.encode("utf-16"), "wide.csv"), tmp_path / "p.parquet"]
+    results = [mrg(read_points(spark, path), 20, partitions=3) for path in paths]
+    assert len({tuple(result.center_rows) for result in results}) == 1
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "wide.csv", "folder", "a.npy"])
+def test_a_uri_gives_the_same_points(spark, save, tmp_path, random, name):
+    from spark_kcenter import gon
+
+    points = random.random((300, 2))
+    text = "title\nx,y,t\n" + "".join(
+        f'{x!r},{y!r},"a\n{"1,2," * 9}\nb"\n' for x, y in points.tolist()
+    )
+    save(text, "a.csv"), save(gzip.compress(text.encode()), "a.csv.gz")
+    save(text.encode("utf-16"), "wide.csv")
+    np.save(tmp_path / "a.npy", points)
+    (tmp_path / "folder").mkdir()
+    for file, part in (("1.parquet", points[:40]), ("2.parquet", points[40:])):
+        pq.write_table(pa.table({"v": list(part)}), tmp_path / "folder" / file)
+    # A view of the local disk that only Hadoop can resolve, as it alone can hdfs or s3a.
+    view = f"view{name.replace('.', '')}"
+    spark.sparkContext._jsc.hadoopConfiguration().set(
+        f"fs.viewfs.mounttable.{view}.link./data", tmp_path.as_uri()
+    )
+    result = gon(read_points(spark, f"viewfs://{view}/data/{name}"), 300)
+    np.testing.assert_array_equal(result.centers, points[result.center_rows])
+    assert result.k == 300
