@@ -109,7 +109,7 @@ class _Refinement:
                 1 - _WORTHWHILE
             )
             searching = _IDLE_PASSES if gained else max(searching - 1, 0)
-            raised = proof is not None and proof.cap > self.bound * (1 + _WORTHWHILE)
+            raised = proof is not None and proof.cap > self.bound * (1 + 2 * _WORTHWHILE)
             bounding = _IDLE_PASSES if raised else max(bounding - 1, 0)
             if radius < self.radius:
                 self.centers, self.radius = trial, radius

@@ -1,7 +1,7 @@
 """All pairs of points within a distance of each other."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,35 +9,34 @@ from .arrays import TABLE_VALUES, Array, slices
 from .expansion import Expansion
 from .metrics import Metric
 from .tracking import FEW_DIMENSIONS
+from .tracking.curve import curve_order
 
-_TREE_FROM = 2048  # points in b; below this a product costs less than the tree's pairs
-_TREE_SHARE = 1 / 60
+_BOXED_ROWS = 256
 
 
-def near_pairs(
-    a: Array, b: Array, radius: float, metric: Metric, tolerance: float = 4e-3
-) -> Iterator[tuple[slice, Array, Array]]:
-    """For one slice of a after another, the pairs (i, j) with a[slice][i] within `radius` of b[j].
+class _Tile(NamedTuple):
+    """`near[i, j]` is whether a[rows[i]] is near b[columns[j]]."""
 
-    No such pair is missed. Pairs farther apart by the relative `tolerance` may come along.
-    """
-    if not len(a) or not len(b):
-        return
-    key, ends = metric.key(radius) * (1 + 1e-9), metric.embed(b)
-    if not metric.flat or key == np.inf:
-        for part in slices(len(a), TABLE_VALUES // len(b)):
-            yield part, *_true_at(metric.keys(metric.embed(a[part]), ends) <= key)
-    elif metric.d <= FEW_DIMENSIONS and len(b) > _TREE_FROM and _is_sparse(a, ends, key, metric):
-        yield from _by_tree(a, ends, key, metric)
-    else:
-        yield from _by_products(a, ends, key, metric, tolerance)
+    rows: Array
+    columns: Array
+    near: Array
+
+    def pairs(self) -> tuple[Array, Array]:
+        """Positions within the tile."""
+        flat = self.near.ravel().nonzero()[0]
+        across = flat // self.near.shape[1]
+        return across, flat - across * self.near.shape[1]
 
 
 def ball_weights(a: Array, b: Array, weights: Array, radius: float, metric: Metric) -> Array:
-    """The weight of b within `radius` of each point of a, or a little more."""
-    held = np.zeros(len(a))
-    for part, i, j in near_pairs(a, b, radius, metric):
-        held[part] = np.bincount(i, weights[j], part.stop - part.start)
+    """The weight of b within `radius` of each point of a, and perhaps of some up to 0.2% beyond."""
+    held, weights = np.zeros(len(a)), weights.astype(np.float64)
+    for tile in _tiles(a, b, radius, metric, tolerance=4e-3):
+        if np.count_nonzero(tile.near[::8]) > tile.near.size / 8 / 30:
+            held[tile.rows] = tile.near.astype(np.float64) @ weights[tile.columns]
+        else:
+            i, j = tile.pairs()
+            held[tile.rows] = np.bincount(i, weights[tile.columns[j]], len(tile.rows))
     return held
 
 
@@ -46,55 +45,65 @@ def incidence(a: Array, b: Array, radius: float, metric: Metric, most: int) -> A
     from scipy.sparse import csr_array
 
     rows, columns, count = [np.empty(0, np.int32)], [np.empty(0, np.int32)], 0
-    for part, i, j in near_pairs(a, b, radius, metric, tolerance=1e-8):
-        rows.append((i + part.start).astype(np.int32))
-        columns.append(j.astype(np.int32))
+    for tile in _tiles(a, b, radius, metric, tolerance=1e-8):
+        i, j = tile.pairs()
+        rows.append(tile.rows.astype(np.int32)[i])
+        columns.append(tile.columns.astype(np.int32)[j])
         if (count := count + len(i)) > most:
             return None
     pairs = (np.concatenate(rows), np.concatenate(columns))
     return csr_array((np.ones(count, np.float32), pairs), shape=(len(a), len(b)))
 
 
-def _true_at(mask: Array) -> tuple[Array, Array]:
-    flat = np.flatnonzero(mask)
-    rows = flat // mask.shape[1]
-    return rows, flat - rows * mask.shape[1]
+def _tiles(a: Array, b: Array, radius: float, metric: Metric, tolerance: float) -> Iterator[_Tile]:
+    """No near pair is missed. Pairs whose key is above by the relative `tolerance` may show."""
+    if not len(a) or not len(b):
+        return
+    key, ends, columns = metric.key(radius) * (1 + 1e-9), metric.embed(b), np.arange(len(b))
+    if not metric.flat or key == np.inf or a.size * len(b) < 2**15:
+        for part in slices(len(a), TABLE_VALUES // len(b)):
+            near = metric.keys(metric.embed(a[part]), ends) <= key
+            yield _Tile(np.arange(part.start, part.stop), columns, near)
+        return
+    # In few dimensions, rows sorted along a curve come in small boxes that most of b is far from.
+    boxed = metric.d <= FEW_DIMENSIONS and len(a) > 4 * _BOXED_ROWS and len(b) > 256
+    order = curve_order(metric.embed(a), smooth=True) if boxed else np.arange(len(a))
+    for slab in slices(len(a), 64 * _BOXED_ROWS if boxed else 2**22 // metric.d):
+        points = a.take(order[slab], axis=0)
+        if boxed:
+            columns = _near_box(metric.embed(points), ends, key)
+        for part, some, near in _products(points, ends[columns], key, metric, tolerance, boxed):
+            yield _Tile(order[slab][part], columns[some], near)
 
 
-def _is_sparse(a: Array, ends: Array, key: float, metric: Metric) -> bool:
-    sample = metric.embed(a[:: len(a) // 32 + 1])
-    return bool((metric.keys(sample, ends) <= key).mean() < _TREE_SHARE)
+def _products(
+    points: Array, ends: Array, key: float, metric: Metric, tolerance: float, boxed: bool
+) -> Iterator[tuple[slice, Array | slice, Array]]:
+    for dtype in (np.float32, np.float64):
+        expansion = Expansion(points, metric, dtype)
+        right = expansion.right(ends)
+        if expansion.overflows(expansion.squares, right[:, -1], np.array(key)):
+            continue
+        slack = expansion.slack(expansion.squares, key)
+        coarse = slack > tolerance / 2 * key  # such rows are measured directly
+        if coarse.mean() < 0.02:
+            break
+    limit = (key + slack - expansion.squares)[:, None]
+    step = _BOXED_ROWS if boxed else max(64, TABLE_VALUES // 2 // len(ends))
+    for part in slices(len(points), step):
+        some = _near_box(metric.embed(points[part]), ends, key) if boxed else slice(None)
+        near = expansion.left[part] @ right[some].T <= limit[part]
+        if not near.size:
+            continue
+        if len(redo := coarse[part].nonzero()[0]):
+            near[redo] = metric.keys(metric.embed(points[part][redo]), ends[some]) <= key
+        yield part, some, near
 
 
-def _by_tree(
-    a: Array, ends: Array, key: float, metric: Metric
-) -> Iterator[tuple[slice, Array, Array]]:
-    from scipy.spatial import KDTree
-
-    tree = KDTree(ends)
-    for part in slices(len(a), max(1024, 2**27 // len(ends))):
-        starts = KDTree(metric.embed(a[part]), balanced_tree=False)
-        pairs = starts.sparse_distance_matrix(tree, key**0.5, output_type="ndarray")
-        yield part, pairs["i"], pairs["j"]
-
-
-def _by_products(
-    a: Array, ends: Array, key: float, metric: Metric, tolerance: float
-) -> Iterator[tuple[slice, Array, Array]]:
-    for slab in slices(len(a), 2**22 // metric.d):
-        for dtype in (np.float32, np.float64):
-            expansion = Expansion(a[slab], metric, dtype)
-            right = expansion.right(ends).T
-            if expansion.overflows(expansion.squares, right[-1], np.array(key)):
-                continue
-            slack = expansion.slack(expansion.squares, key)
-            coarse = slack > tolerance / 2 * key  # such rows are measured directly
-            if coarse.mean() < 0.02:
-                break
-        limit = (key + slack - expansion.squares)[:, None]
-        for part in slices(len(limit), max(64, TABLE_VALUES // 2 // len(ends))):
-            near = expansion.left[part] @ right <= limit[part]
-            redo = np.flatnonzero(coarse[part])
-            if len(redo):
-                near[redo] = metric.keys(metric.embed(a[slab][part][redo]), ends) <= key
-            yield slice(slab.start + part.start, slab.start + part.stop), *_true_at(near)
+def _near_box(coordinates: Array, ends: Array, key: float) -> Array:
+    """Positions of the ends within `key` of the box around these coordinates."""
+    squares = np.zeros(len(ends))
+    for inside, outside in zip(coordinates.T, ends.T, strict=True):
+        outside = outside.astype(np.float64)
+        squares += np.square(outside - np.minimum(np.maximum(outside, inside.min()), inside.max()))
+    return (squares <= key).nonzero()[0]

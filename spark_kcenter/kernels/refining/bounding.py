@@ -19,10 +19,8 @@ from . import packing
 from .pool import SMALL_POOL, Cover, Pool
 
 MOST_CENTERS = 1000  # with more centers or outliers, the free bound stands
-_WORK = 3e9  # for one call, in nanoseconds on a nominal machine; counted, never timed
-_MOST_PAIRS = 2**23
+_PAIRS, _MOST_PAIRS = 500_000, 2**23  # in the LP: those aimed at, and the limit
 _WEIGHT_STEPS = 2**20
-_EVEN_PER_CENTER, _MOST_EVEN = 80, 20_000
 _PATIENCE = 6  # a trial is given up after six packings that the pool broke, or fewer failures
 
 
@@ -54,11 +52,9 @@ class Bounding:
     def improve(self, pool: Pool, cover: Cover, bound: float, goal: float) -> Certificate | None:
         """A certificate that proves more than `bound` on the pool, if one is found."""
         k, best = len(cover.centers), None
-        work = _WORK * min(1.0, (len(pool) / 1000) ** 1.3)
+        work = pool.effort
         if not len(self.witnesses.rows):
             self._begin(pool, cover)
-            if (even := self._even(pool, cover, bound)) and even.cap > bound:
-                best, bound = even, even.cap
         while work > 0 and bound < goal and not self.expired():
             high = min(self.too_high, cover.radius)
             if not bound < self.trial < high:
@@ -74,74 +70,73 @@ class Bounding:
         return best
 
     def _begin(self, pool: Pool, cover: Cover) -> None:
-        rows, small = pool.block.rows, len(pool) <= SMALL_POOL
-        size = SMALL_POOL if small else min(10 * len(cover.centers) + 500, 4000) + pool.outliers
+        rows, k = pool.block.rows, len(cover.centers)
+        size = SMALL_POOL if len(pool) <= SMALL_POOL else min(20 * k + 500, 6000) + pool.outliers
         self.witnesses.add(rows[pool.net(np.flatnonzero(pool.to_fixed > cover.radius / 2), size)])
-        self.candidates.add(rows[self.random.permutation(len(pool))[:size]])
+        # Weights hide in the gaps between sparse candidates, so take as many as the LP can bear.
+        many = _PAIRS * k // size if pool.metric.d <= FEW_DIMENSIONS else 0
+        self.candidates.add(
+            rows[self.random.permutation(len(pool))[: max(size, min(many, 30_000))]]
+        )
         self.candidates.add(rows[cover.centers])
 
     def _round(self, pool: Pool, k: int, radius: float) -> tuple[Certificate | None, float]:
         """One solve at the trial radius. Returns what it proves, and the work."""
-        trial, metric = self.trial, pool.metric
+        trial, z = self.trial, pool.outliers
         at = pool.find(self.witnesses.rows)
         self.witnesses.keep((at >= 0) & (pool.to_fixed[at] > trial))
         self.candidates.keep(pool.find(self.candidates.rows) >= 0)
         self.candidates.add(self.witnesses.rows)
         witnesses = pool.block[pool.find(self.witnesses.rows)]
         candidates = pool.points[pool.find(self.candidates.rows)]
-        covers = incidence(candidates, witnesses.points, trial, metric, _MOST_PAIRS)
+        covers = incidence(candidates, witnesses.points, trial, pool.metric, _MOST_PAIRS)
         if covers is None or not covers.nnz:
             self.tries = _PATIENCE
-            self.witnesses.add(pool.block.rows[largest(pool.to_fixed, 4 * k + pool.outliers)])
-            return None, _WORK / 4
+            self.witnesses.add(pool.block.rows[largest(pool.to_fixed, 4 * k + z)])
+            return None, pool.effort / 4
 
         start = packing.Fractional(self.witnesses.values, self.candidates.values)
-        restarts = int(
-            np.clip(1.5e6 / covers.nnz, 2, min(10, 1 + len(pool) // 20)) if len(pool) > 20 else 2
-        )
-        weights, shares = packing.solve(covers, start, pool.outliers, restarts)
+        restarts = int(np.clip(min(1.5e6 / covers.nnz, len(pool) / 20), 2, 8))
+        weights, shares = packing.solve(covers, start, z, restarts)
         self.witnesses.values, self.candidates.values = weights, shares
-        work = restarts * 60 * (2 * covers.nnz + 4e4) + 80 * covers.nnz
-        work += 2 * pool.cost(len(witnesses)) * len(candidates) / len(pool)
+        work = restarts * 60 * (3 * covers.nnz + 1e5) + 150 * covers.nnz
+        work += pool.cost_of_balls(len(witnesses), k) * len(candidates) / len(pool)
 
-        weights = packing.feasible(covers, weights)
-        packed, found = packing.worth(weights, pool.outliers) > k, None
+        weights, found = packing.feasible(covers, weights), None
+        packed = packing.worth(weights, z) > k
         self.tries += 1 if packed else 2 if shares.sum() > 0.93 * k else 4
         if len(pool) > SMALL_POOL:
-            self._forget_idle(covers, 2500 + 4 * k + pool.outliers)
-            work += self._add_bare_rows(pool, candidates[shares > 1e-3], shares[shares > 1e-3], k)
-        if packing.worth(weights, pool.outliers) > 0.97 * k:
+            self._forget_idle(covers, 3000 + 6 * k + z)
+            used = shares > 0.02 * k / len(shares)
+            work += self._add_bare_rows(pool, candidates[used], shares[used], k)
+        if packing.worth(weights, z) > 0.97 * k:
+            witnesses, weights = witnesses[weights > 0], weights[weights > 0]
+            if len(pool) > SMALL_POOL:
+                weights = self._lightened(pool, witnesses.points, weights, k)
             found = self._prove(pool, witnesses, weights, k, min(1.01 * trial, radius))
-            work += pool.cost_of_balls(len(found.witnesses), k)
+            work += 3 * pool.cost_of_balls(len(witnesses), k)
         return found, work
 
-    def _even(self, pool: Pool, cover: Cover, bound: float) -> Certificate | None:
-        """Smooth weights on a fine net. Only with many rows per center, and few dimensions."""
-        k, trial = len(cover.centers), max(bound, 0.8 * cover.radius)
-        needy = np.flatnonzero(pool.to_fixed > cover.radius)
-        if len(needy) < max(2 * SMALL_POOL, 100 * k) or pool.metric.d > FEW_DIMENSIONS:
-            return None
-        witnesses = pool.block[pool.net(needy, min(_EVEN_PER_CENTER * k, _MOST_EVEN))]
-        others = pool.points[self.random.permutation(len(pool))[: 3 * len(witnesses)]]
-        candidates = np.concatenate([witnesses.points, others])
-        covers = incidence(candidates, witnesses.points, trial, pool.metric, 2 * _MOST_PAIRS)
-        if covers is None:
-            return None
-        return self._prove(pool, witnesses, packing.even(covers), k, min(1.2 * trial, cover.radius))
+    def _lightened(self, pool: Pool, witnesses: Array, weights: Array, k: int) -> Array:
+        """The pool's overfull balls become candidates, and lower the weights that they hold."""
+        held = ball_weights(pool.points, witnesses, weights, self.trial, pool.metric)
+        overfull = np.flatnonzero(held > 1.001)
+        self.candidates.add(self._spread(pool, held, overfull, 4 * k))
+        worst = pool.points[overfull[largest(held[overfull], 20_000)]]
+        covers = incidence(worst, witnesses, self.trial, pool.metric, _MOST_PAIRS)
+        return weights if covers is None else packing.feasible(covers, weights)
 
     def _prove(
         self, pool: Pool, witnesses: Block, weights: Array, k: int, cap: float
     ) -> Certificate:
-        """The certificate, capped at what it proves on the pool. Full balls become candidates."""
+        """The certificate, capped at what it proves on the pool."""
         whole = (weights / weights.max() * _WEIGHT_STEPS).astype(np.int64)
         heavy, metric = whole > _WEIGHT_STEPS / 2000, pool.metric
         cap = min(cap, witnesses.values[heavy].min())  # the distance to the fixed centers
         proof = Certificate.of(
             witnesses.carrying(whole)[heavy], k, pool.outliers, pool.points[:0], metric, cap
         )
-        held = proof.held(pool.points, proof.cap, metric)
-        self.candidates.add(self._spread(pool, held, np.flatnonzero(held >= 0.98 * proof.share), k))
-        return replace(proof, cap=proof.least_among(pool.points, held, proof.cap, metric))
+        return replace(proof, cap=proof.least_radius(pool.points, metric))
 
     def _add_bare_rows(self, pool: Pool, centers: Array, shares: Array, k: int) -> float:
         covered = ball_weights(pool.points, centers, shares, self.trial, pool.metric)
@@ -159,4 +154,5 @@ class Bounding:
         """Of members with no value, those farthest from mattering go first."""
         weights, shares = self.witnesses.values, self.candidates.values
         self.witnesses.keep(np.sort(largest(1e6 * weights - covers.T @ shares, most)))
-        self.candidates.keep(np.sort(largest(1e6 * shares + covers @ weights, most)))
+        room = max(most, _PAIRS * len(shares) // covers.nnz)
+        self.candidates.keep(np.sort(largest(1e6 * shares + covers @ weights, room)))

@@ -51,30 +51,11 @@ def solve(covers: Any, start: Fractional, outliers: int, restarts: int) -> Fract
     return Fractional(state[0], state[1])
 
 
-def even(covers: Any, steps: int = 40, power: int = 24) -> Array:
-    """Smooth weights, from multiplicative steps that lower the sum of the balls' loads ** power.
-
-    Less than optimal for these candidates, but unlike the LP's they do not exploit the gaps
-    between them, and so they hold up on dense data.
-    """
-    covered_by, weights = covers.T.tocsr(), np.ones(covers.shape[1], np.float32)
-    for _ in range(steps):
-        loads = covers @ weights
-        pressure = covered_by @ np.maximum(loads / loads.max(), 0.05) ** (power - 1)
-        weights *= (pressure.min() / pressure) ** (1.5 / (power - 1))
-        weights /= weights.max()
-    return weights
-
-
 def feasible(covers: Any, weights: Array) -> Array:
     """Each weight divided by the fullest ball that holds it, so that no ball holds more than 1."""
-    covered_by = covers.T.tocsr()
-    for _ in range(3):
-        fullest = np.maximum.reduceat(
-            (covers @ weights)[covered_by.indices], covered_by.indptr[:-1]
-        )
-        weights = weights / fullest.clip(min=1e-9)
-    return weights
+    fullest = np.ones_like(weights)
+    np.maximum.at(fullest, covers.indices, (covers @ weights).repeat(np.diff(covers.indptr)))
+    return weights / fullest
 
 
 def worth(weights: Array, outliers: int) -> float:

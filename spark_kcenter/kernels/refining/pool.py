@@ -10,6 +10,7 @@ from ..block import Block
 from ..farthest import farthest_first
 from ..metrics import Metric
 from ..nearest import nearest
+from ..tracking import FEW_DIMENSIONS
 
 SMALL_POOL = 2500  # up to here, every row is a witness and a candidate
 
@@ -21,6 +22,7 @@ class Cover(NamedTuple):
     labels: Array
     distances: Array  # 0 for a row left out as an outlier
     served: Array  # positions of the rows that need these centers: no outliers, no nearer fixed one
+    left_out: Array
     radius: float
 
 
@@ -53,7 +55,9 @@ class Pool:
         distances, needy = np.minimum(to_centers, self.to_fixed), to_centers < self.to_fixed
         left_out = largest(distances, self.outliers)
         distances[left_out], needy[left_out] = 0, False
-        return Cover(centers, labels, distances, np.flatnonzero(needy), float(distances.max()))
+        return Cover(
+            centers, labels, distances, np.flatnonzero(needy), left_out, float(distances.max())
+        )
 
     def net(self, among: Array, size: int) -> Array:
         """Evenly spread positions, whatever the density."""
@@ -61,12 +65,24 @@ class Pool:
             return among
         return among[farthest_first(self.points[among], size, self.metric).picks]
 
-    def cost(self, others: int) -> float:
-        """About the nanoseconds that it takes to measure the pool against that many rows."""
-        d = self.metric.d
-        per_pair = 0.6 + d / 30 if self.metric.flat else 2 + d / 2
-        return len(self) * (100 + 2 * d + per_pair * (min(others, 400) if d <= 4 else others))
+    # Work is counted, never timed, so that a seed repeats its result. Its unit is about a
+    # nanosecond of one slow core.
+
+    @property
+    def effort(self) -> float:
+        """The work that the search, or the bounding, may do between two passes."""
+        return 3e9 if len(self) > SMALL_POOL else 1.6e9 * min(1.0, len(self) / 1000) ** 1.4
+
+    def cost(self, centers: int) -> float:
+        """Of finding each row's nearest center."""
+        few = self.metric.flat and self.metric.d <= FEW_DIMENSIONS
+        return 1e6 + len(self) * (150 + (centers**0.5 * 8 if few else self._pairs_cost(centers)))
 
     def cost_of_balls(self, others: int, k: int) -> float:
-        """The same for weighing a ball around each row, where a ball holds about 1/k of them."""
-        return self.cost(0) + len(self) * others * (0.6 + self.metric.d / 30 + 30 / k)
+        """Of weighing a ball around each row, where a ball holds about 1/k of the others."""
+        few = self.metric.flat and self.metric.d <= FEW_DIMENSIONS
+        return 1e6 + len(self) * (400 + self._pairs_cost(others * (min(1, 8 / k) if few else 1)))
+
+    def _pairs_cost(self, others: float) -> float:
+        d = self.metric.d
+        return 3 * d + others * (1 + d / 30 if self.metric.flat else 3 + d / 2)

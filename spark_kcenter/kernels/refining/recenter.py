@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, distinct
 from ..metrics import Euclidean
 from ..nearest import nearest
 from .pool import Cover, Pool
 
 _EXTREMES = 8
-_POWERS = (4, 8, 16, 32, 64)
+_POWERS = (4, 8, 16, 32)
 
 
 class Recentered(NamedTuple):
@@ -49,7 +49,9 @@ def minimax_rows(pool: Pool, cover: Cover) -> Recentered:
             break
     centers = cover.centers.copy()
     centers[clusters] = best
-    return Recentered(_distinct(centers, cover.centers), np.unique(tried), np.unique(extremes))
+    return Recentered(
+        _distinct(pool, centers, cover.centers), np.unique(tried), np.unique(extremes)
+    )
 
 
 def relaxed(
@@ -73,9 +75,11 @@ def relaxed(
         pull = (distances / reach[labels]) ** (power - 2)
         total = np.bincount(labels, pull, k)[:, None]
         drift = np.stack([np.bincount(labels, pull * x, k) for x in (points - free[labels]).T], 1)
-        velocity = 0.7 * velocity + 2 / power * drift / total.clip(min=1e-300)
+        velocity = 0.85 * velocity + drift / power / total.clip(min=1e-300)
         free += velocity
-    return _distinct(nearest(free, metric.embed(pool.points), space)[0].astype(np.intp), centers)
+    return _distinct(
+        pool, nearest(free, metric.embed(pool.points), space)[0].astype(np.intp), centers
+    )
 
 
 def _top_per_label(values: Array, labels: Array, count: int) -> tuple[Array, Array]:
@@ -86,8 +90,7 @@ def _top_per_label(values: Array, labels: Array, count: int) -> tuple[Array, Arr
     return top, at
 
 
-def _distinct(centers: Array, spares: Array) -> Array:
-    """Where two centers chose one row, the second takes an unused spare."""
-    repeats = np.setdiff1d(np.arange(len(centers)), np.unique(centers, return_index=True)[1])
-    centers[repeats] = np.setdiff1d(spares, centers)[: len(repeats)]
-    return centers
+def _distinct(pool: Pool, centers: Array, spares: Array) -> Array:
+    """Where two centers chose one point, the second gives way to an unused spare."""
+    both = np.concatenate([centers, spares])
+    return both[distinct(pool.metric.embed(pool.points[both]))[: len(centers)]]

@@ -15,8 +15,7 @@ from .pool import SMALL_POOL, Cover, Pool
 from .recenter import minimax_rows, relaxed
 from .swaps import Swaps
 
-_WORK = 3e9  # for one call, in nanoseconds on a nominal machine; counted, never timed
-_NANOSECONDS_PER_PAIR = 8
+_WORK_PER_PAIR = 8
 _MOST_PAIRS = 2**24
 _FIRST_STEP, _LEAST_STEP = 0.04, 1e-7
 
@@ -39,10 +38,10 @@ class Search:
         self.step, self.current = _FIRST_STEP, self.current[:0]
         starts = [cover]
         if pool.metric.flat and len(cover.served) >= 8 * k:
-            size = min(max(100 * k, 10_000), 2**18 // pool.metric.d + 10 * k)
+            size = min(max(300 * k, 10_000), 2**17 // pool.metric.d + 10 * k)
             net = pool.net(cover.served, min(size, len(cover.served) // 2 + SMALL_POOL))
             steps = int(
-                np.clip(_WORK * len(pool) / len(net) / pool.cost(k), 10, min(300, len(net)))
+                np.clip(pool.effort * len(pool) / len(net) / pool.cost(k), 10, min(300, len(net)))
             )
             starts.append(pool.cover(relaxed(pool, centers, net, steps, self.expired)))
         return min((self._polished(pool, start, 10) for start in starts), key=lambda c: c.radius)
@@ -50,7 +49,7 @@ class Search:
     def improve(self, pool: Pool, best: Cover, goal: float) -> Cover:
         """A cover at least as good. Stops early at the goal."""
         k = len(best.centers)
-        work = _WORK * min(1.0, (len(pool) / 1000) ** 1.5) * max(1.0, k / 2000)
+        work = pool.effort * max(1.0, k / 2000)
         if len(pool) > SMALL_POOL and not len(self.witnesses):
             self._add_witnesses(pool, pool.net(best.served, 4 * k + 500))
         while work > 0 and best.radius > goal and not self.expired():
@@ -84,29 +83,25 @@ class Search:
         if len(current) != len(best.centers) or (current < 0).any():
             current = best.centers
         at = pool.find(self.witnesses)
-        live = np.flatnonzero((at >= 0) & (pool.to_fixed[at] > target) & (best.distances[at] > 0))
-        live = np.union1d(live, np.flatnonzero(np.isin(at, best.centers)))
+        live = np.flatnonzero(
+            (at >= 0) & (pool.to_fixed[at] > target) & ~np.isin(at, best.left_out)
+        )
         witnesses, weights = at[live], self.weights[live]
         candidates = self._candidates(pool, best, np.concatenate([witnesses, current]))
         covers = incidence(
             pool.points[candidates], pool.points[witnesses], target, pool.metric, _MOST_PAIRS
         )
-        if (
-            covers is None
-            or not covers.nnz
-            or best.distances[pool.to_fixed <= target].max(initial=0) > target
-        ):
+        if covers is None or not covers.nnz:
             return None, work
-        allowed = (
-            work if self.step == _LEAST_STEP else min(work, _WORK / 8 * max(1, len(current) / 300))
-        )
+        # An ambitious target gets a short try; the least ambitious one gets all that is left.
+        short_try = pool.effort / 8 * max(1, len(current) / 300)
+        allowed = work if self.step == _LEAST_STEP else min(work, short_try)
         swaps = Swaps(covers, np.searchsorted(candidates, current), weights)
-        left = swaps.run(allowed / _NANOSECONDS_PER_PAIR, self.random, self.expired)
+        left = swaps.run(allowed / _WORK_PER_PAIR, self.random, self.expired)
         self.weights[live], self.current = weights, pool.block.rows[candidates[swaps.centers]]
-        building = (
-            2 * pool.cost(len(witnesses)) * len(candidates) / len(pool) + 60 * covers.nnz + 1e6
-        )
-        spent = allowed - left * _NANOSECONDS_PER_PAIR + building
+        building = pool.cost_of_balls(len(witnesses), len(current)) * len(candidates) / len(pool)
+        building = 2 * building + 80 * covers.nnz + 2e6
+        spent = allowed - left * _WORK_PER_PAIR + building
         return candidates[swaps.centers] if swaps.complete else None, spent
 
     def _candidates(self, pool: Pool, best: Cover, required: Array) -> Array:
@@ -147,9 +142,8 @@ class Search:
 
 
 def with_fewer_centers(pool: Pool, centers: Array, radius: float, count: int) -> Array:
-    """The centers less `count` of them, or less all that cover nothing on their own if more."""
-    needy = np.flatnonzero((pool.to_fixed > radius) & (pool.cover(centers).distances > 0))
-    needy = np.union1d(needy, centers)
+    """The centers less the `count` that cover fewest rows on their own."""
+    needy = np.setdiff1d(np.flatnonzero(pool.to_fixed > radius), pool.cover(centers).left_out)
     covers = incidence(
         pool.points[centers], pool.points[needy], radius, pool.metric, 4 * _MOST_PAIRS
     )

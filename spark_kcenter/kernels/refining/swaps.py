@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 
 _PAIRS_PER_STEP = 6000
-_STEP_OVERHEAD = 6000  # the Python around a step, in pairs
+_STEP_OVERHEAD = 10_000  # the Python around a step, in pairs
 
 
 class Swaps:
@@ -40,7 +40,9 @@ class Swaps:
             self.weights[uncovered] += 1
             witness = uncovered[int(random.random() * len(uncovered))]
             start, stop = self.coverers.indptr[witness : witness + 2]
-            options = random.permutation(self.coverers.indices[start:stop])[:width]
+            options = self.coverers.indices[start:stop].copy()
+            random.shuffle(options)
+            options = options[:width]
             if len(options) > 1:
                 options = options[options != dropped]  # don't undo the last swap
             cost = self.loss[: self.k] + changed / (2 * step)
