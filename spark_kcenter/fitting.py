@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .algorithms.problem import Problem
+from .algorithms.sampling import uniform_sample
 from .algorithms.scaling import measure_scaling
 from .algorithms.solution import Solution
 from .algorithms.solve import pose, solve
@@ -18,8 +19,9 @@ from .io.load import Loaded, load
 from .io.memory import ArraySource
 from .io.paths import is_uri
 from .io.source import Source
+from .kernels.arrays import Array
 from .kernels.certificate import rounded_down
-from .kernels.metrics import METRICS, Custom, Metric, make_metric
+from .kernels.metrics import METRICS, Custom, Euclidean, Metric, make_metric
 from .model import Model
 from .options import Dialect, Options
 from .result import Result
@@ -43,8 +45,8 @@ def fit(source: Source, options: Options) -> Result:
 def fitting(source: Source, options: Options) -> Iterator[Fitted]:
     began = time.perf_counter()
     selection, metric = choose_columns(source, options)
-    fixed = read_initial_centers(options, source, selection, metric).initial_centers
-    fixed = np.empty((0, selection.d), np.uint8) if fixed is None else fixed
+    plain = metric if options.scale == "none" else Euclidean(selection.d)
+    options = read_initial_centers(options, source, selection)
     with source.engine() as engine:
 
         def loaded_for(metric: Metric) -> Loaded:
@@ -57,18 +59,15 @@ def fitting(source: Source, options: Options) -> Iterator[Fitted]:
                 skip_bad_rows=options.skip_bad_rows,
             )
 
-        if options.scale == "none":
-            loaded = loaded_for(metric)
-        else:
-            loaded = loaded_for(make_metric("euclidean", selection.d))
+        loaded = loaded_for(plain)
+        if options.scale != "none":
             scaling = measure_scaling(loaded.data, options.scale)
             metric = make_metric(options.metric, selection.d, scaling)
             if any(metric.misfits(np.empty((0, selection.d)))):  # it has rules of its own
                 loaded = loaded_for(metric)
         if isinstance(metric, Custom):
-            from .algorithms.sampling import uniform_sample
-
             metric.check_axioms(uniform_sample(loaded.data, 24, options.seed).points)
+        fixed = _fixed_centers(options.initial_centers, metric)
         problem = pose(loaded.data, metric, fixed, options)
         solution = solve(loaded.data, problem, options)
         source.check_unchanged()
@@ -102,10 +101,8 @@ def matching_columns(source: Source, names: tuple[str, ...], d: int) -> Selectio
     return selection
 
 
-def read_initial_centers(
-    options: Options, like: Source, selection: Selection, metric: Metric
-) -> Options:
-    """The options, with their initial centers as a checked array in the columns of `like`."""
+def read_initial_centers(options: Options, like: Source, selection: Selection) -> Options:
+    """The options, with their initial centers as an array of numbers in the columns of `like`."""
     given = options.initial_centers
     if given is None or (hasattr(given, "__len__") and not len(given)):
         return replace(options, initial_centers=None)
@@ -127,8 +124,19 @@ def read_initial_centers(
     else:
         columns = matching_columns(source, selection.names, selection.d)
     with source.engine() as engine:
-        centers = load(source, engine, columns, metric).data.gather("reading initial centers")
+        centers = load(source, engine, columns, Euclidean(selection.d)).data.gather(
+            "reading initial centers"
+        )
     return replace(options, initial_centers=centers.points)
+
+
+def _fixed_centers(points: Array | None, metric: Metric) -> Array:
+    if points is None:
+        return np.empty((0, metric.d), np.uint8)
+    for mask, _, reason in metric.misfits(points):
+        if mask.any():
+            raise InputError(f"initial centers, row {mask.argmax()}: {reason}")
+    return points
 
 
 def _result(

@@ -5,6 +5,7 @@ from the textbook formula, and no work is skipped.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ class Verdict:
     radius: float
     lower_bound: float
     failures: list[str]
+    target_met: bool | None  # None without a target radius; k as a cap may leave one unmet
 
 
 def verify(model: Model, source: Source, *, skip_bad_rows: bool = False) -> Verdict:
@@ -38,23 +40,27 @@ def verify(model: Model, source: Source, *, skip_bad_rows: bool = False) -> Verd
         farthest, bound, found = data.fold(
             "verifying",
             lambda block, model: _examine(block.points.astype(np.float64), model),
-            lambda a, b: (np.sort(np.append(a[0], b[0]))[-keep:], min(a[1], b[1]), a[2] | b[2]),
+            lambda a, b: (np.sort(np.append(a[0], b[0]))[-keep:], min(a[1], b[1]), a[2] + b[2]),
             model,
         )
     radius, noise, failures = float(farthest[0]), _NOISE.get(model.metric.name, 0.0), []
+    if model.metric.geographic and radius > 20_000:
+        noise = 1e-3  # km; between antipodes, the arcsine loses half its digits
     if data.n != model.n:
         failures.append(f"the model was fitted on {model.n:,} rows, and the input has {data.n:,}")
     for name, block in (("centers", model.centers), ("witnesses", model.witnesses)):
-        if missing := len(_as_set(block.points) - found):
+        if missing := (_counted(block.points) - found).total():
             failures.append(f"{missing:,} of its {name} are not rows of the input")
     if not math.isclose(radius, model.radius, rel_tol=TOLERANCE, abs_tol=noise):
         failures.append(f"the radius is {radius:.10g}, not {model.radius:.10g}")
     if model.lower_bound > bound * (1 + TOLERANCE) + noise:
         failures.append(f"the certificate proves {bound:.10g}, not {model.lower_bound:.10g}")
-    return Verdict(data.n, radius, bound, failures)
+    target = model.target_radius
+    met = None if target is None else radius <= target * (1 + TOLERANCE) + noise
+    return Verdict(data.n, radius, bound, failures, met)
 
 
-def _examine(points: Floats, model: Model) -> tuple[Floats, float, set[tuple[float, ...]]]:
+def _examine(points: Floats, model: Model) -> tuple[Floats, float, Counter[tuple[float, ...]]]:
     """Of these rows: the largest distances, the bound they allow, and which the model names."""
     centers, witnesses, weights = model.all_centers, model.witnesses.points, model.witnesses.values
     # Outliers may excuse the heaviest witnesses. Of the other weight, some ball must hold 1/k.
@@ -73,7 +79,8 @@ def _examine(points: Floats, model: Model) -> tuple[Floats, float, set[tuple[flo
             bound = min(bound, row[order][np.cumsum(weights[order]) >= share][0])
 
     named = np.concatenate([model.centers.points, witnesses])
-    found = _as_set(points[np.isin(points[:, 0], named[:, 0])]) & _as_set(named)
+    wanted, likely = _counted(named), _counted(points[np.isin(points[:, 0], named[:, 0])])
+    found = Counter({point: count for point, count in likely.items() if point in wanted})
     return np.sort(np.concatenate(to_centers))[-model.outliers - 1 :], float(bound), found
 
 
@@ -96,5 +103,5 @@ def _in_steps(rows: Floats, others: int) -> list[Floats]:
     return [rows[start : start + step] for start in range(0, len(rows), step)]
 
 
-def _as_set(points: Floats) -> set[tuple[float, ...]]:
-    return set(map(tuple, points.tolist()))
+def _counted(points: Floats) -> Counter[tuple[float, ...]]:
+    return Counter(map(tuple, points.tolist()))

@@ -151,6 +151,33 @@ def test_assign_keeps_columns_and_order(command, towns, random, output, where):
     np.testing.assert_allclose(table["distance"][:500], expected.min(axis=1))
 
 
+def test_assign_leaves_other_cells_as_they_were(command, towns):
+    Path("new.csv").write_bytes(
+        "lat,lon,version,town\n1.50,-2,1.10,Zürich\n".encode() + b"3,4,12E3,caf\xe9\n"
+    )
+    command("assign model new.csv --output out.csv")
+    kept = [list(row.values())[:4] for row in rows_of("out.csv")]
+    assert kept == [["1.50", "-2", "1.10", "Zürich"], ["3", "4", "12E3", "café"]]
+    assert (
+        "replace the input"
+        in command("assign model o*.csv --output out.csv --overwrite", code=2).err
+    )
+
+
+def test_assign_on_sparks_own_parquet(command, towns, spark):
+    from pyspark.ml.linalg import Vectors
+
+    rows = [(2023, 1.0, 2.0, Vectors.dense(7)), (2024, 3.0, 4.0, Vectors.sparse(1, {}))]
+    frame = spark.createDataFrame(rows, ["year", "lat", "lon", "v"])
+    frame = frame.selectExpr("*", "timestamp '9999-01-01 01:02:03' AS until")
+    frame.write.partitionBy("year").parquet(os.path.abspath("table"))
+    command("assign model table --output out")
+    assert (
+        spark.read.parquet(os.path.abspath("out")).select(frame.columns).collect()
+        == frame.collect()
+    )
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_every_option_survives_saving(command, metric, random):
     points = points_for(metric, 120, random)
@@ -183,6 +210,7 @@ def shifted(block):
         (lambda m: replace(m, centers=shifted(m.centers)), "centers are not rows"),
         (lambda m: replace(m, witnesses=shifted(m.witnesses)), "witnesses are not rows"),
         (lambda m: replace(m, witnesses=m.witnesses.carrying(np.array([9, 1, 1]))), "proves 0"),
+        (lambda m: replace(m, witnesses=m.witnesses + m.witnesses), "witnesses are not rows"),
         (lambda m: replace(m, n=5), "fitted on 5 rows"),
     ],
 )

@@ -7,11 +7,12 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from spark_kcenter import InputError, mrg, read_points
+from spark_kcenter import InputError, gon, mrg, read_points
 from spark_kcenter.fitting import choose_columns
 from spark_kcenter.io.files import FileSource
 from spark_kcenter.io.formats import text as text_format
@@ -73,6 +74,9 @@ SAVED_AS = {
     "spaces": BARE.replace(",", " , ").replace("\n", " \n "),
     "trailing commas": BARE.replace("\n", ",\n") + ",",
     "aligned columns": "# x y\n" + "\n".join(f"  {x:10} \t{y:8}" for x, y in POINTS),
+    "comments": "# made by hand\n" + BARE.replace(",", " ").replace("4.0", "4.0\n# 900 900"),
+    "title with a comma": "Depots, March\n" + table(),
+    "quotes after spaces": "\n".join(f'{x}, {y}, "Smith,"' for x, y in POINTS),
     "gzip": gzip.compress(table().encode()),
     "pandas index": ",x,y\n" + "\n".join(f"{i},{x},{y}" for i, (x, y) in enumerate(POINTS)),
     "pandas matrix": "0,1\n" + BARE,
@@ -171,6 +175,9 @@ def test_a_bad_cell_is_named_and_never_drops_its_column(save, cell, row):
         ("1,oops,3\n4,5,6\n7,8,9\n", "--header 1 .* --header 0"),
         ("town,2019,2020,2021\na,1.5,2,3\nb,4,5,7\n", "--header 1"),
         ("x\ty\n1,234\t5\n2,345\t6\n", "--decimal"),
+        ("x;y\n950;3\n1.200;4\n", "--decimal"),
+        ("x;y\n" + "1;2\n" * 40_000 + "1,250;2\n", "row 40000 .*--decimal"),
+        ('t\tx\n"Big\t0\nb\t100\n5"\t1\nc\t2\n', "swallows"),
         ("x\n1,5\n2,5\n", "one number or two"),
         ('x,t\n1,"open\n2,b\n', "never closed"),
         ('{"v": [1, 2]}\n{"v": [1, 2, 3]}\n', "row 1 .*3 values where the first row has 2"),
@@ -197,6 +204,27 @@ def test_options_settle_what_is_ambiguous(save):
     assert read(save("ш,x\n1,2\n".encode("cp1251")), encoding="cp1251")[1].names == ("ш", "x")
 
 
+def test_a_saved_index_is_no_coordinate(tmp_path):
+    frame = pd.DataFrame({"customer": [900, 5], "x": [1.0, 2.0], "mixed": ["a", 1]}).set_index(
+        "customer"
+    )
+    assert gon(frame, 1).columns == ("x",)
+    frame[["x"]].to_parquet(tmp_path / "frame.parquet")
+    assert read(tmp_path / "frame.parquet")[1].left_out == ("customer",)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_npy(save, random, order, pack):
+    points = np.asarray(random.random((50, 3)), order=order)
+    np.save(content := io.BytesIO(), points)
+    np.testing.assert_array_equal(
+        read(save(pack(content.getvalue())), partitions=4)[0].points, points
+    )
+    with pytest.raises(InputError, match="cut short"):
+        read(save(pack(content.getvalue()[:-8])))
+
+
 def test_choosing_columns(save):
     path = save("n,Longitude,t,Latitude\n" + "".join(f"{i},{2 * i},a,{3 * i}\n" for i in range(6)))
     with pytest.warns(UserWarning, match="'n' counts up"):
@@ -216,8 +244,6 @@ def test_the_format_does_not_change_the_centers(spark, save, tmp_path, random):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "wide.csv", "folder", "a.npy"])
 def test_a_uri_gives_the_same_points(spark, save, tmp_path, random, name):
-    from spark_kcenter import gon
-
     points = random.random((300, 2))
     text = "title\nx,y,t\n" + "".join(
         f'{x!r},{y!r},"a\n{"1,2," * 9}\nb"\n' for x, y in points.tolist()

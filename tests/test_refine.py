@@ -58,6 +58,11 @@ def test_refinement_follows_each_algorithm_with_a_bounded_pool(cluster_with):
     assert_exact(result, points)
 
 
+def test_the_least_capacity(random):
+    result = gon(random.random((50, 2)), 3, refine=True, capacity=1)
+    assert result.radius < result.history[0].radius
+
+
 def test_a_seed_repeats_its_result(random):
     points = random.random((150, 2))
     first, second = (gon(points, 12, refine=True, gap=0, seed=3, max_passes=2) for _ in range(2))

@@ -87,6 +87,21 @@ def test_a_target_radius_with_outliers_and_initial_centers(cluster_with, random,
     assert result.lower_bound <= result.radius <= 2
 
 
+@pytest.mark.parametrize(("n", "radius"), [(100, 3), (9000, 7)])
+def test_rows_exactly_at_the_radius_are_covered(cluster_with, n, radius):
+    points = np.arange(float(n))[:, None]
+    result = cluster_with(points, radius=radius)
+    assert result.radius == radius_of(points, result.centers) <= radius
+    assert np.diff(np.sort(result.centers[:, 0])).min() > radius
+
+
+def test_initial_centers_are_checked_once_scaled():
+    points, options = [[1, 2], [3, 1], [2, 6], [6, 3]], {"metric": "cosine", "scale": "standard"}
+    assert gon(points, 2, initial_centers=[[0, 0]], **options).k == 2
+    with pytest.raises(InputError, match="initial centers, row 0: a zero vector once scaled"):
+        gon(points, 2, initial_centers=[[3, 3]], **options)
+
+
 def test_k_caps_a_target_radius(cluster_with, random):
     points = random.random((500, 2))
     with pytest.warns(UserWarning, match="not 0.01"):

@@ -1,6 +1,7 @@
 """The capacity c: how many rows one machine holds at a time."""
 
 from ..errors import InputError
+from ..runtime.dataset import bytes_per_row
 from ..runtime.engine import Engine
 from ..runtime.machine import machine_memory
 
@@ -11,8 +12,8 @@ _WORKING_COPIES = 4
 
 def choose_capacity(asked: int | None, picks: int, d: int, engine: Engine) -> int:
     """Rows per machine, for machines that each keep `picks` of them."""
-    row_bytes = 8 * d + 24
-    sendable = engine.result_limit() * 0.9 / row_bytes
+    row_bytes = bytes_per_row(d)
+    sendable = sendable_rows(d, engine)
     if 2 * picks > sendable:
         raise InputError(
             f"the driver must receive {2 * picks:,} rows of {d:,} values at once, which is more "
@@ -29,5 +30,9 @@ def sequential_capacity(asked: int | None, d: int, engine: Engine) -> float:
     """Rows that GON may gather on the driver. An array that is there already always fits."""
     if not engine.distributed:
         return float("inf")
-    room = min(engine.result_limit() * 0.9, machine_memory() / _WORKING_COPIES)
-    return min(asked or float("inf"), room / (8 * d + 24))
+    fits = machine_memory() / _WORKING_COPIES / bytes_per_row(d)
+    return min(asked or fits, fits, sendable_rows(d, engine))
+
+
+def sendable_rows(d: int, engine: Engine) -> float:
+    return 0.9 * engine.result_limit() / bytes_per_row(d)

@@ -73,7 +73,11 @@ def evaluate(
 
     shared = (np.concatenate([centers.points, problem.fixed]), certificate)
     total = data.fold(
-        "measuring the radius", summarize, lambda a, b: (a + b).keeping(outliers), shared
+        "measuring the radius",
+        summarize,
+        lambda a, b: (a + b).keeping(outliers),
+        shared,
+        rows=outliers,
     )
     return total.keeping(int((total.far.values > total.radius * ROUNDING).sum()))
 

@@ -69,6 +69,7 @@ def harvest(
         ),
         Harvest.__add__,
         (centers, proof),
+        rows=max(room, 3 * len(centers)) + outliers,
     )
 
 

@@ -41,4 +41,4 @@ def portray(data: Dataset, model: Model) -> Portrait:
             a.sample + b.sample, both[largest(both.values, far)], a.histogram + b.histogram
         )
 
-    return data.fold("drawing the report's sample", summarize, merge, model)
+    return data.fold("drawing the report's sample", summarize, merge, model, rows=far)

@@ -16,11 +16,13 @@ from ..kernels.nearest import nearest
 from ..kernels.refining.bounding import MOST_CENTERS, Bounding
 from ..kernels.refining.pool import Cover, Pool
 from ..kernels.refining.search import Search, with_fewer_centers
+from ..model import ROUNDING
 from ..options import Options
 from ..result import Progress
 from ..runtime.dataset import Dataset
 from ..runtime.engine import Engine, progress
 from .budget import Budget
+from .capacity import sendable_rows
 from .evaluate import evaluate
 from .harvest import harvest
 from .problem import Problem
@@ -35,7 +37,7 @@ _WORTHWHILE = 1e-3
 def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -> Solution:
     with Budget(options.time_limit) as budget:
         run = _Refinement(data, start, problem, options, budget)
-        if problem.radius:
+        if 0 < start.radius <= problem.radius * ROUNDING:
             run.use_fewer_centers()
         run.close_the_gap()
         solution = replace(start, witnesses=run.witnesses, bound=run.bound)
@@ -62,7 +64,9 @@ class _Refinement:
         self.stop_reason: str | None = None
         self._record()
         wanted = max(min(_POOL_ROWS, _POOL_VALUES // data.d), _ROWS_PER_CENTER * len(self.centers))
-        self.size = min(wanted, options.capacity or wanted)
+        self.size = int(
+            max(32, min(wanted, options.capacity or wanted, sendable_rows(data.d, data.engine)))
+        )
         self._pool: Pool | None = None
 
     def use_fewer_centers(self) -> None:

@@ -25,6 +25,7 @@ def measure_scaling(data: Dataset, kind: str) -> Scaling:
     if kind == "minmax":
         return Scaling(total.low, np.where(constant, 1, total.high - total.low))
     deviation = np.sqrt(total.squares / total.n)
+    deviation = np.where(deviation > 0, deviation, total.high - total.low)  # it may underflow
     return Scaling(np.where(constant, total.low, total.mean), np.where(constant, 1, deviation))
 
 

@@ -24,20 +24,22 @@ from .sampling import uniform_sample
 from .solution import Solution, unproven, with_better_bound
 
 _PROBES = 128
+_MOST_SHARES = 16  # of the capacity; with more machines, a turn takes extra rounds, not fewer picks
 
 
 def cover_within_radius(
     data: Dataset, problem: Problem, algorithm: Callable[[Dataset, Problem], Picks], batch: int
 ) -> Solution | None:
     """None if it takes more than k centers. The first turn picks up to `batch`, later ones more."""
-    machines = max(2, sum(ceil(size / problem.capacity) for size in data.sizes))
     most = problem.k + problem.outliers
     centers, rounds, turn = problem.no_rows(), 0, 0
     uncovered = _without_covered(data, problem.fixed, problem) if len(problem.fixed) else data
     while uncovered.n > problem.outliers:
         if len(centers) >= most:
             return None
-        size = min(batch << turn, max(1, problem.capacity // machines), most - len(centers))
+        machines = sum(ceil(size / problem.capacity) for size in uncovered.sizes)
+        each = max(1, problem.capacity // min(max(2, machines), _MOST_SHARES))
+        size = min(batch << turn, each, most - len(centers))
         picks = algorithm(uncovered, replace(problem, k=size, outliers=0, fixed=problem.fixed[:0]))
         new = picks.order[:size].carrying(None)
         centers, rounds, turn = centers + new, rounds + picks.rounds, min(turn + 2, 20)

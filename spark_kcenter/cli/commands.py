@@ -34,10 +34,10 @@ class Outcome(NamedTuple):
 def fit(args: Namespace) -> Outcome:
     options = Options.of(**_given(args, Options))
     reads = [*args.inputs, *filter(None, [args.initial_centers])]
-    destination = _destination(args, reads) if args.output else None
     source = _source(args, reads)
+    destination = _destination(args, reads, source) if args.output else None
     # Bad columns or initial centers are refused before Spark takes seconds to start.
-    options = read_initial_centers(options, source, *choose_columns(source, options))
+    options = read_initial_centers(options, source, choose_columns(source, options)[0])
     if options.algorithm != "gon":
         source.use(_spark(args))
     return _fit(source, options, destination)
@@ -51,7 +51,7 @@ def demo(args: Namespace) -> Outcome:
     with as_file(files("airportsdata") / "airports.csv") as path:
         source = FileSource([str(path)], Dialect(), _spark(args))
         facts, text, _ = _fit(source, options, destination)
-        hubs = fetch_rows(source, Engine(), facts["center_rows"]).to_pylist()
+        hubs = fetch_rows(source, Engine(), facts["center_rows"])[0].to_pylist()
     ranked = sorted(zip(facts["cluster_sizes"], hubs, strict=True), key=lambda pair: -pair[0])
     lines = [
         f"  {size:6,}  {hub['name']} ({hub['icao']}, {hub['country']})" for size, hub in ranked
@@ -64,12 +64,13 @@ def demo(args: Namespace) -> Outcome:
 def assign(args: Namespace) -> Outcome:
     from ..assigning import assign
 
-    model, destination = load_model(args.model), _destination(args, args.inputs)
+    model, source = load_model(args.model), _source(args, args.inputs)
+    destination = _destination(args, args.inputs, source)
     if Path(args.model).resolve().is_relative_to(destination.path):
         raise InputError(f"writing {args.output} would replace the model; choose another --output")
     n = assign(
         model,
-        _source_on_spark_if_large(args),
+        _on_spark_if_large(args, source),
         destination,
         format=args.format,
         skip_bad_rows=args.skip_bad_rows,
@@ -85,11 +86,15 @@ def verify(args: Namespace) -> Outcome:
         model = load_model(args.model)
     except DamagedModel as damage:
         raise JobError(f"verification failed: {damage}") from None
-    verdict = verify(model, _source_on_spark_if_large(args), skip_bad_rows=args.skip_bad_rows)
+    source = _on_spark_if_large(args, _source(args, args.inputs))
+    verdict = verify(model, source, skip_bad_rows=args.skip_bad_rows)
     radius, bound = (
         f"{figure(x)} {model.metric.unit}".strip() for x in (verdict.radius, verdict.lower_bound)
     )
     text = f"verified on {counted(verdict.n, 'row')}: radius {radius}, lower bound {bound}"
+    if verdict.target_met is not None:
+        state = "met" if verdict.target_met else "not met"
+        text += f"; the target of {model.target_radius:g} is {state}"
     if verdict.failures:
         text = "\n  ".join(["verification failed:", *verdict.failures])
     return Outcome(
@@ -99,15 +104,16 @@ def verify(args: Namespace) -> Outcome:
 
 def generate(args: Namespace) -> Outcome:
     from ..experiments.synthetic import Synthetic
-    from ..io.parts import write_tables
+    from ..io.parts import format_of, write_tables
     from ..runtime.spark_engine import SparkEngine
 
     data = Synthetic.of(args.kind, args.n, args.d, args.clusters, args.seed)
     partitions = args.partitions and whole_number("partitions", args.partitions, 1)
     destination = _destination(args, [])
+    kind = format_of(destination, args.format)
     on_spark = _wants_spark(args, size=2 * data.n * data.d)
     with SparkEngine(_spark(args).sparkContext) if on_spark else Engine() as engine:
-        write_tables(data.tables(engine, partitions), engine, destination, args.format)
+        write_tables(data.tables(engine, partitions), engine, destination, kind)
     text = f"wrote {counted(data.n, 'point')} x {data.d}: {args.output}"
     return Outcome({**asdict(data), "output": args.output}, text)
 
@@ -140,7 +146,12 @@ def _given(args: Namespace, kind: type) -> dict[str, Any]:
     return {field.name: getattr(args, field.name, None) for field in fields(kind)}
 
 
-def _destination(args: Namespace, reads: list[str]) -> Destination:
+def _destination(
+    args: Namespace, reads: list[str], source: FileSource | None = None
+) -> Destination:
+    if source is not None:
+        source.check_alike()  # whole rows will be written; don't find that out after the work
+        reads = [*reads, *(file.path for file in source.files)]
     return Destination(args.output, overwrite=args.overwrite, inputs=reads)
 
 
@@ -149,8 +160,7 @@ def _source(args: Namespace, reads: list[str]) -> FileSource:
     return FileSource(args.inputs, dialect, _spark(args) if any(map(is_uri, reads)) else None)
 
 
-def _source_on_spark_if_large(args: Namespace) -> FileSource:
-    source = _source(args, args.inputs)
+def _on_spark_if_large(args: Namespace, source: FileSource) -> FileSource:
     if _wants_spark(args, source.size):
         source.use(_spark(args))
     return source

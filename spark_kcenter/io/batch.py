@@ -12,6 +12,8 @@ class Batch:
     file: int = 0  # which of the source's files
     decimal: str | None = None  # set if every cell is still text as it was written
     broken: dict[int, str] = field(default_factory=dict)  # rows that could not be read, and why
+    strings: frozenset[str] = frozenset()  # columns that the file itself marks as text
+    unread: frozenset[str] = frozenset()  # keys that the file's first rows did not have
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -58,10 +58,10 @@ def is_positional(names: Sequence[str]) -> bool:
     return all(name.isdigit() for name in names)
 
 
-def counts_up(values: Sequence[object]) -> bool:
-    """Whether these first values of a column are consecutive whole numbers."""
+def counts_up(values: Sequence[object], least: int = 5) -> bool:
+    """Whether these values, at least that many, are consecutive whole numbers."""
     cells = [str(value).strip() for value in values]
-    if len(cells) < 5 or not cells[0].isdecimal():
+    if len(cells) < least or not cells[0].isdecimal():
         return False
     return cells == [str(int(cells[0]) + step) for step in range(len(cells))]
 

@@ -1,11 +1,14 @@
 """Files as a source: each task opens its own share of them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..errors import InputError
 from ..options import Dialect
@@ -30,24 +33,27 @@ class Part:
     file: File
     reader: Reader
     renames: dict[str, str]  # the source's name for a column: this file's name for it
-
-    def own_names(self) -> list[str]:
-        return [own for own in self.renames.values() if own not in dict(self.file.folder_values)]
+    constants: dict[str, Any]  # by the source's names, from folders named key=value
+    types: dict[str, Any]  # Arrow types that all files share, where they differ
 
     def read(self, start: int = 0, stop: int | None = None) -> Iterator[Batch]:
         return map(self.conform, self.reader.read(self.file, start, stop, self.own_names()))
 
-    def conform(self, batch: Batch) -> Batch:
-        rows = batch.rows
-        if not isinstance(rows, np.ndarray):
-            import pyarrow as pa
+    def own_names(self) -> list[str]:
+        return [own for name, own in self.renames.items() if name not in self.constants]
 
-            constant = dict(self.file.folder_values)
-            rows = pa.table({
-                name: pa.repeat(constant[own], len(rows)) if own in constant else rows[own]
-                for name, own in self.renames.items()
-            })  # fmt: skip
-        return replace(batch, rows=rows, file=self.index)
+    def conform(self, batch: Batch) -> Batch:
+        if isinstance(batch.rows, np.ndarray):
+            return replace(batch, file=self.index)
+        columns = {}
+        for name, own in self.renames.items():
+            if name in self.constants:
+                value = self.constants[name]
+                column = pa.repeat(value if batch.decimal is None else str(value), len(batch))
+            else:
+                column = batch.rows[own]
+            columns[name] = column.cast(self.types[name]) if name in self.types else column
+        return replace(batch, rows=pa.table(columns), file=self.index)
 
 
 class FileSource(Source):
@@ -64,6 +70,7 @@ class FileSource(Source):
             raise InputError(f"{', '.join(paths) or 'the input'} has no rows")
         self.origins = [file.name for file in self.files]
         self.columns = self._merged_columns()
+        self.metadata = (self.readers[0].schema or pa.schema([])).metadata or {}
         self.spark: SparkSession | None = None
         if spark is not None:
             self.use(spark)
@@ -79,15 +86,19 @@ class FileSource(Source):
         for file in self.files:
             file.check_unchanged()
 
+    def check_alike(self) -> None:
+        """Raise unless the files' whole rows fit one table."""
+        self._parts(None)
+
     def scan(
         self, engine: Engine, names: Sequence[str] | None = None, partitions: int | None = None
     ) -> Scan:
-        parts = [self._part(index, names) for index in range(len(self.files))]
+        parts = self._parts(names)
         if any(is_uri(file.path) for file in self.files):
             from .remote import remote_batches
 
             with engine.step("planning the input"):
-                return Scan(remote_batches(self.spark, parts))
+                return Scan(remote_batches(self.spark, parts, self.readers[0]))
         counted = all(part.reader.rows is not None for part in parts)
         extents = [(part.reader.rows if counted else part.file.size) or 0 for part in parts]
         size = self.size
@@ -114,7 +125,11 @@ class FileSource(Source):
         others = {c.name: c for r in self.readers[1:] for c in r.columns if c.kind != "other"}
         return [c if c.kind != "other" else others.get(c.name, c) for c in self._own_columns(0)]
 
-    def _part(self, index: int, names: Sequence[str] | None) -> Part:
+    def _parts(self, names: Sequence[str] | None) -> list[Part]:
+        types = self._shared_types() if names is None else {}
+        return [self._part(index, names, types) for index in range(len(self.files))]
+
+    def _part(self, index: int, names: Sequence[str] | None, types: dict[str, Any]) -> Part:
         file, own = self.files[index], self._own_columns(index)
         if (names is None or self.readers[index].by_position) and len(own) != len(self.columns):
             raise InputError(
@@ -123,7 +138,30 @@ class FileSource(Source):
             )
         names = names or [column.name for column in self.columns]
         matched = [column.name for column in find(own, names, file.name)]
-        return Part(index, file, self.readers[index], dict(zip(names, matched, strict=True)))
+        renames, stored = dict(zip(names, matched, strict=True)), self.readers[index].columns
+        values = {
+            key: int(v) if key in self._whole_folder_keys else v for key, v in file.folder_values
+        }
+        for column in stored if values else ():
+            values.pop(column.name, None)
+        constants = {name: values[own] for name, own in renames.items() if own in values}
+        return Part(index, file, self.readers[index], renames, constants, types)
+
+    @cached_property
+    def _whole_folder_keys(self) -> set[str]:
+        pairs = {pair for file in self.files for pair in file.folder_values}
+        other = {key for key, value in pairs if not re.fullmatch("0|-?[1-9][0-9]{0,17}", value)}
+        return {key for key, _ in pairs} - other
+
+    def _shared_types(self) -> dict[str, Any]:
+        schemas = [schema for reader in self.readers if (schema := reader.schema) is not None]
+        if len(schemas) < 2 or not all(isinstance(r, type(self.readers[0])) for r in self.readers):
+            return {}
+        try:
+            shared = pa.unify_schemas(schemas, promote_options="permissive")
+        except pa.ArrowException as failure:
+            raise InputError(f"the files disagree on a column's type: {failure}") from None
+        return dict(zip(shared.names, shared.types, strict=True))
 
 
 _Share = list[tuple[Part, int, int | None]]  # from and to, in rows or else in bytes

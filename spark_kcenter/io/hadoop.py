@@ -31,6 +31,7 @@ class HadoopStream(io.RawIOBase):
     def __init__(self, spark: Any, uri: str, size: int) -> None:
         with file_system(spark, uri) as (system, path):
             self._stream = system.open(path)
+        self._tools = spark.sparkContext._jvm.org.apache.commons.io.IOUtils  # also on Java 8
         self._size, self._at = size, 0
 
     def readable(self) -> bool:
@@ -48,7 +49,7 @@ class HadoopStream(io.RawIOBase):
         if count <= 0:
             return 0
         self._stream.seek(self._at)
-        buffer[:count] = self._stream.readNBytes(count)
+        buffer[:count] = self._tools.toByteArray(self._stream, count)
         self._at += count
         return count
 

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..kernels.arrays import Array
 from ..runtime.engine import Engine
 from .batch import BATCH_BYTES, Batch
-from .columns import positional
+from .columns import positional, unique_names
 from .source import Run, Scan, Source
 
 
@@ -23,7 +23,7 @@ class ArraySource(Source):
 
             from .formats.parquet import describe_columns
 
-            self.rows = values if isinstance(values, pa.Table) else pa.Table.from_pandas(values)
+            self.rows = values if isinstance(values, pa.Table) else _from_pandas(values)
             self.columns = describe_columns(self.rows.schema, lambda _: [self.rows[:1024]])
         else:
             self.rows = _matrix(values, name)
@@ -56,6 +56,19 @@ class RDDSource(Source):
 def _is_table(values: Any) -> bool:
     kinds = (("pandas", "DataFrame"), ("pyarrow", "Table"))
     return any(isinstance(values, getattr(sys.modules.get(m), name, ())) for m, name in kinds)
+
+
+def _from_pandas(frame: Any) -> Any:
+    """Without the index. A column of mixed types becomes text."""
+    import pyarrow as pa
+
+    columns = []
+    for _, series in frame.items():
+        try:
+            columns.append(pa.array(series))
+        except pa.ArrowException:
+            columns.append(pa.array(series.astype(str)))
+    return pa.table(columns, names=unique_names(list(map(str, frame.columns))))
 
 
 def _matrix(values: Any, name: str) -> Array:

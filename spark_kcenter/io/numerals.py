@@ -13,12 +13,18 @@ _MISSING = {
     "inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!",
 }  # fmt: skip
 _MINUS = "\u2212"
-_GROUP_MARKS = {".": "[, '\u00a0\u202f\u2019]", ",": "[. '\u00a0\u202f\u2019]"}
+UNDECIDED = ".?"  # no mark was seen, so a comma that comes later is not guessed at
+_GROUP_MARKS = {
+    UNDECIDED: "[ '\u00a0\u202f\u2019]",
+    ".": "[, '\u00a0\u202f\u2019]",
+    ",": "[. '\u00a0\u202f\u2019]",
+}
 
 
 def _pattern(decimal: str) -> str:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{_GROUP_MARKS[decimal]}[0-9]{{3}})+)"
-    return rf"[-+{_MINUS}]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    mark = f"[{decimal[0]}]"
+    return rf"[-+{_MINUS}]?(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 _NUMBER = {decimal: re.compile(_pattern(decimal)) for decimal in ".,"}
@@ -46,13 +52,15 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None, origin: str) -> st
                 unclear["," if "," in cell else "."] = cell.strip()
     if any(votes.values()):
         return max(votes, key=lambda mark: votes[mark])
-    if "," not in unclear:
-        return "."
-    if delimiter == ";" and "." not in unclear:
-        return ","
+    if not unclear:
+        return UNDECIDED
+    usual = "," if delimiter == ";" else "."  # semicolons come with decimal commas, as a rule
+    if set(unclear) == {usual}:
+        return usual
+    example = unclear["." if usual == "," else ","]
     raise InputError(
-        f"{origin}: is the comma in {unclear[',']} a decimal mark or between thousands? "
-        "Say which mark is the decimal one with --decimal , or --decimal ."
+        f"{origin}: is the mark in {example} a decimal one, or between thousands? Name the decimal "
+        "mark with --decimal , or --decimal ."
     )
 
 
@@ -66,7 +74,7 @@ def standard_numerals(cells: pa.Array, decimal: str) -> pa.Array:
 
 def parse_numbers(cells: pa.Array, decimal: str) -> pa.Array:
     """float64, null where a cell holds no number."""
-    if decimal == ".":
+    if decimal != ",":
         try:
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:

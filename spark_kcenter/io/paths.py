@@ -77,7 +77,7 @@ def local_files(pattern: str) -> list[File]:
     matches = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
     if not matches:
         raise InputError(f"{pattern}: no such file or folder")
-    files = []
+    files, root = [], os.path.dirname(re.split(r"[*?\[]", pattern)[0]) or "."
     for match in matches:
         if os.path.isdir(match):
             below = [
@@ -85,9 +85,13 @@ def local_files(pattern: str) -> list[File]:
                 for folder, _, names in os.walk(match, followlinks=True)
                 for name in names
             ]
-            files += [_file(os.path.join(match, name), name) for name in data_files(below, match)]
+            inside = [os.path.join(match, name) for name in data_files(below, match)]
+            files += [
+                _file(path, os.path.relpath(path, match if match == pattern else root))
+                for path in inside
+            ]
         elif match == pattern or not os.path.basename(match).startswith("_"):
-            files.append(_file(match, ""))
+            files.append(_file(match, os.path.relpath(match, root) if match != pattern else ""))
     return list({file.path: file for file in files}.values())
 
 

@@ -96,4 +96,5 @@ def _unusable(batch: Batch, selection: Selection, points: Array, row: int, axis:
         cell = written(batch.rows, selection.used, row, axis)
     if cell is None or not str(cell).strip():
         return f"{column} is empty"
-    return f"{column} holds {repr(cell)[:60]}, which is not a finite number"
+    hint = " as this file writes them (see --decimal)" * (isinstance(cell, str) and "," in cell)
+    return f"{column} holds {repr(cell)[:60]}, which is not a finite number{hint}"

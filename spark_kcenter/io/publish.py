@@ -1,6 +1,7 @@
 """Output that appears whole or not at all, and replaces only what this program wrote."""
 
 import ctypes
+import errno
 import json
 import os
 import re
@@ -15,6 +16,7 @@ from .paths import is_uri
 
 MANIFEST = "_spark_kcenter.json"  # in a folder: the files that were written there
 PARQUET_MARK = b"spark_kcenter.written"  # in a Parquet file's metadata
+_ATTRIBUTE = "user.spark_kcenter"  # an extended attribute of any other file
 _CSV_MARK = re.compile(rb",cluster(\.\d+)?,distance(\.\d+)?\r\n")
 _HARMLESS = {MANIFEST, ".DS_Store", "Thumbs.db"}
 
@@ -27,7 +29,8 @@ class Destination:
             raise InputError(f"--output must be a path on a mounted file system, not {path}")
         self.name, self.path = path, Path(path).expanduser().resolve()
         self.overwrite = overwrite
-        for given in (Path(one).expanduser().resolve() for one in inputs if not is_uri(one)):
+        local = (re.sub("^file:(//)?", "", one) for one in inputs)
+        for given in (Path(one).expanduser().resolve() for one in local if not is_uri(one)):
             if given.is_relative_to(self.path):
                 raise InputError(f"writing {path} would replace the input; choose another --output")
             if self.path.is_relative_to(given):
@@ -52,6 +55,9 @@ class Destination:
             yield (new := scratch / "new")
             if new.is_dir():
                 (new / MANIFEST).write_text(json.dumps({"files": _files_in(new)}, indent=1))
+            else:
+                with suppress(AttributeError, OSError):
+                    os.setxattr(new, _ATTRIBUTE, b"1")
             _sync(new)
             self._check()
             _swap_in(new, self.path)
@@ -85,8 +91,13 @@ def _foreign(path: Path) -> str | None:
                 footer = int.from_bytes(stream.read(4), "little")
                 stream.seek(max(0, stream.tell() - 4 - footer))
                 return None if PARQUET_MARK in stream.read() else path.name
-        if _CSV_MARK.search(first_line):
+        try:
+            os.getxattr(path, _ATTRIBUTE)
             return None
+        except (AttributeError, OSError) as failure:
+            # Only where files cannot carry the mark does the header have to stand in for it.
+            if getattr(failure, "errno", None) != errno.ENODATA and _CSV_MARK.search(first_line):
+                return None
     return path.name
 
 

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import IO, Any
 
+import pyarrow as pa
 from pyspark.sql import SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from ..errors import InputError
 from ..runtime.engine import RDD
 from .batch import Batch
-from .dataframe import arrow_tables, plain
+from .dataframe import arrow_tables
 from .files import Part
+from .formats import Reader
 from .formats.parquet import ParquetReader
 from .formats.text import TextReader
 from .hadoop import HadoopStream, file_system
@@ -64,20 +67,20 @@ def remote_files(spark: SparkSession, pattern: str) -> list[RemoteFile]:
     return files
 
 
-def remote_batches(spark: Any, parts: Sequence[Part]) -> RDD:
+def remote_batches(spark: Any, parts: Sequence[Part], first: Reader) -> RDD:
     """File by file, as Spark would order the splits of several files by size, not by name."""
-    return spark.sparkContext.union([_batches(spark, part) for part in parts])
+    return spark.sparkContext.union([_batches(spark, part, first) for part in parts])
 
 
-def _batches(spark: Any, part: Part) -> RDD:
+def _batches(spark: Any, part: Part, first: Reader) -> RDD:
     context, reader, file = spark.sparkContext, part.reader, part.file
     if not is_uri(file.path):
         return context.parallelize([part], 1).flatMap(Part.read)
     literal = "".join("\\" + c if c in "\\*?[]{}" else c for c in file.path)  # not a glob
     if isinstance(reader, ParquetReader):
-        frame = spark.read.parquet(literal)
-        chosen = frame.select([plain(frame, name).alias(name) for name in part.own_names()])
-        return arrow_tables(chosen).map(lambda table: part.conform(Batch(table)))
+        # Spark refuses a file with a type that it lacks, unless that column is not asked for.
+        frame = spark.read.schema(_spark_schema(part, first)).parquet(literal)
+        return arrow_tables(frame).map(lambda table: part.conform(Batch(table)))
     # Hadoop unzips by the name, and takes a comma to part two paths.
     understood = file.compressed == file.name.endswith(".gz") and "," not in literal
     if isinstance(reader, TextReader) and reader.by_lines and understood:
@@ -87,6 +90,13 @@ def _batches(spark: Any, part: Part) -> RDD:
     contents = spark.read.format("binaryFile").load(literal).select("content").rdd
     return contents.flatMap(
         lambda row: replace(part, file=replace(file, content=bytes(row[0]))).read()  # type: ignore[call-arg]
+    )
+
+
+def _spark_schema(part: Part, first: Reader) -> Any:
+    schema = first.schema if part.reader.schema is None else part.reader.schema
+    return from_arrow_schema(
+        pa.schema(map(schema.field, part.own_names())), prefer_timestamp_ntz=True
     )
 
 

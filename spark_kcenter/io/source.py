@@ -1,7 +1,7 @@
 """What every way in has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -36,6 +36,7 @@ class Source(ABC):
     origins: Sequence[str]  # what to call each file in a message
     columns: Sequence[Column]
     choice: tuple[ColumnChoice, ColumnChoice] = (None, None)  # columns to use, or to leave out
+    metadata: Mapping[bytes, bytes] = {}  # Parquet's
     partitioned = False  # whether the user chose its partitions, which then stay
 
     @abstractmethod

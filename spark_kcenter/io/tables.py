@@ -5,12 +5,14 @@ import functools
 import io
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..errors import warn
 from ..kernels.arrays import Array
 from ..runtime.engine import RDD, Engine
 from .arrow_points import is_list, whole
@@ -21,7 +23,7 @@ from .numerals import is_number, parse_numbers, standard_numerals
 from .source import Run, Scan, Source
 
 # What all cells of a text column allow, from least to most general.
-_EMPTY, _INTEGER, _FLOAT, _TEXT = range(4)
+_UNREAD, _EMPTY, _INTEGER, _FLOAT, _TEXT = range(5)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Kinds = dict[str, int]
@@ -38,7 +40,12 @@ def survey(scan: Scan, engine: Engine) -> tuple[Census, Kinds]:
 
     with engine.step("looking at the columns"):
         noted = scan.batches.mapPartitions(notes).collect()
-    return Census.of([runs for runs, _ in noted]), _widest(kinds for _, kinds in noted)
+    kinds = _widest(kinds for _, kinds in noted)
+    if unread := sorted(name for name in kinds if kinds[name] == _UNREAD):
+        warn(
+            f"not written, as the first rows lack them: the keys {', '.join(map(repr, unread[:9]))}"
+        )
+    return Census.of([runs for runs, _ in noted]), kinds
 
 
 def numbered(scan: Scan, census: Census) -> RDD:
@@ -53,19 +60,23 @@ def numbered(scan: Scan, census: Census) -> RDD:
     return scan.batches.mapPartitionsWithIndex(number)
 
 
-def fetch_rows(source: Source, engine: Engine, rows: Array) -> pa.Table:
-    """These rows, whole, in the order asked."""
+def fetch_rows(source: Source, engine: Engine, rows: Array) -> tuple[pa.Table, pa.Table]:
+    """These rows, whole and in the order asked: with their numbers typed, and as written."""
     scan = source.scan(engine)
     (census, kinds), wanted = survey(scan, engine), np.unique(rows)
 
-    def pick(pair: tuple[int, Batch]) -> pa.Table:
+    def pick(pair: tuple[int, Batch]) -> list[pa.Table]:
         at, batch = pair
         first, last = np.searchsorted(wanted, [at, at + len(batch)])
-        return as_table(batch, kinds, wanted[first:last] - at)
+        rows, positions = batch.rows, wanted[first:last] - at
+        rows = rows[positions] if isinstance(rows, np.ndarray) else _printable(rows).take(positions)
+        some = replace(batch, rows=rows)
+        return [as_table(some, kinds, as_written=form) for form in (False, True)]
 
     with engine.step("fetching the centers' rows"):
-        tables = numbered(scan, census).map(pick).collect()
-    return _joined(tables).take(np.searchsorted(wanted, rows))
+        forms = zip(*numbered(scan, census).map(pick).collect(), strict=True)
+    typed, written = (_joined(list(tables)).take(np.searchsorted(wanted, rows)) for tables in forms)
+    return typed, written
 
 
 def _joined(tables: list[pa.Table]) -> pa.Table:
@@ -81,17 +92,33 @@ def _as_text(table: pa.Table) -> pa.Table:
     return pa.table(texts, names=table.column_names)
 
 
-def as_table(batch: Batch, kinds: Kinds, positions: Array | None = None) -> pa.Table:
-    """The batch as an Arrow table, in which text that is all numbers has become numbers."""
+def as_table(batch: Batch, kinds: Kinds, *, as_written: bool) -> pa.Table:
+    """The batch as an Arrow table, in which text that is all numbers has become numbers.
+
+    `as_written` keeps such cells as they are, but for decimal commas, so 1.10 stays 1.10 in a CSV.
+    """
     if isinstance(batch.rows, np.ndarray):
-        matrix = batch.rows if positions is None else batch.rows[positions]
-        native = matrix.astype(matrix.dtype.newbyteorder("="))
+        native = batch.rows.astype(batch.rows.dtype.newbyteorder("="))
         return pa.table({str(axis): column for axis, column in enumerate(native.T)})
-    table = batch.rows if positions is None else batch.rows.take(positions)
     if batch.decimal is None:
-        return table
-    columns = {name: whole(table[name]) for name in table.column_names}
-    return pa.table({name: _typed(c, kinds[name], batch.decimal) for name, c in columns.items()})
+        return batch.rows
+    columns = {}
+    for name in batch.rows.column_names:
+        cells = whole(batch.rows[name])
+        keep = as_written and batch.decimal != "," and not is_list(cells.type)
+        columns[name] = cells if keep else _typed(cells, kinds[name], batch.decimal)
+    return pa.table(columns)
+
+
+def _printable(table: pa.Table) -> pa.Table:
+    """Python's dates end with the year 9999, and Arrow cannot take rows from a view."""
+
+    def plain(kind: pa.DataType) -> pa.DataType:
+        if pa.types.is_date(kind) or pa.types.is_timestamp(kind) or pa.types.is_string_view(kind):
+            return pa.string()
+        return pa.binary() if pa.types.is_binary_view(kind) else kind
+
+    return pa.table([c.cast(plain(c.type)) for c in table.columns], names=table.column_names)
 
 
 def with_columns(table: pa.Table, added: dict[str, Any]) -> pa.Table:
@@ -105,7 +132,9 @@ def csv_header(table: pa.Table) -> bytes:
 
 
 def csv_body(table: pa.Table) -> bytes:
-    columns = [[_inert(cell_text(cell)) for cell in _cells(column)] for column in table.columns]
+    columns = [
+        [_inert(cell_text(cell)) for cell in _cells(column)] for column in _printable(table).columns
+    ]
     return _csv(zip(*columns, strict=True))
 
 
@@ -135,7 +164,8 @@ def _csv(rows: Iterable[Iterable[str]]) -> bytes:
 def _kinds(batch: Batch) -> Kinds:
     if batch.decimal is None:
         return {}
-    return {n: _kind(whole(batch.rows[n]), batch.decimal) for n in batch.rows.column_names}
+    kinds = {n: _kind(whole(batch.rows[n]), batch.decimal) for n in batch.rows.column_names}
+    return dict.fromkeys(batch.unread, _UNREAD) | kinds | dict.fromkeys(batch.strings, _TEXT)
 
 
 def _kind(cells: pa.Array, decimal: str) -> int:
@@ -145,14 +175,16 @@ def _kind(cells: pa.Array, decimal: str) -> int:
         return _EMPTY
     if pc.all(pc.match_substring_regex(cells, r"^(0|-?[1-9][0-9]{0,17})$")).as_py():
         return _INTEGER
-    # As numbers, postcodes would lose their zeros, phone numbers their plus, long ids their end.
-    coded = pc.any(pc.match_substring_regex(cells, r"^(0[0-9]+|\+[0-9]+|-?[0-9]{16,})$")).as_py()
+    # As numbers, postcodes would lose their zeros, phones their plus, and other codes their look.
+    coded = pc.any(
+        pc.match_substring_regex(cells, r"^(0[0-9]+|\+[0-9]+|[0-9]+E[0-9]+|-?[0-9]{16,})$")
+    ).as_py()
     return _TEXT if coded or parse_numbers(cells, decimal).null_count else _FLOAT
 
 
 def _widest(many: Iterable[Kinds]) -> Kinds:
     def wider(a: Kinds, b: Kinds) -> Kinds:
-        return {name: max(a.get(name, _EMPTY), b.get(name, _EMPTY)) for name in a | b}
+        return {name: max(a.get(name, _UNREAD), b.get(name, _UNREAD)) for name in a | b}
 
     return functools.reduce(wider, many, {})
 

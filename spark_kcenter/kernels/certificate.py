@@ -45,13 +45,15 @@ class Certificate:
 
     def least_among(self, points: Array, held: Array, bound: float, metric: Metric) -> float:
         """As `least_radius`, given what each ball holds at the radius `bound`."""
-        while bound > 0 and (heavy := np.flatnonzero(held >= self.share)).size:
-            heaviest = largest(held[heavy], min(64, TABLE_VALUES // len(self.witnesses) + 1))
-            before, bound = bound, min(bound, self._exact_radius(points[heavy[heaviest]], metric))
-            rest = np.delete(heavy, heaviest)
-            points, held = points[rest], held[rest]
-            if bound < before:
-                held = self.held(points, bound, metric)
+        batch, most = 16, TABLE_VALUES // (len(self.witnesses) + 1) + 1
+        heavy = np.flatnonzero(held >= self.share)
+        heavy = heavy[np.argsort(-held[heavy], kind="stable")]
+        while bound > 0 and len(heavy):
+            some, heavy = np.split(heavy, [min(batch, most)])
+            radius, batch = self._exact_radius(points[some], metric), 2 * batch
+            if radius < bound:
+                bound, held = radius, self.held(points[heavy], radius, metric)
+                heavy = heavy[largest(held, int((held >= self.share).sum()))]
         return bound
 
     def least_radius_given(

@@ -65,6 +65,8 @@ def traverse(tracker: Tracker, k: int, start: int | None, radius: float = 0.0) -
         new, new_keys = _traverse_pool(points[pool], keys, k - len(picks), metric, floor, ties)
         picks += pool[new].tolist()
         picked_at += new_keys
+        if metric.distance(np.asarray(new_keys[-1])) <= radius:
+            break
     done = _finish(picks, picked_at, metric, radius)
     if len(done.picks) > added:
         tracker.add(points[done.picks[added:]])

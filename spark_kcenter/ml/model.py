@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyspark import SparkContext
 from pyspark.ml import Model as SparkModel
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import Column as SparkColumn
@@ -22,6 +23,7 @@ from ..io.points import Checked, check
 from ..kernels.arrays import Array
 from ..model import Model
 from ..result import Result
+from ..runtime.shipping import prepare_workers
 from .params import KCenterParams
 from .persistence import Reader, Writer
 
@@ -154,6 +156,8 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
 
     def _labelling(self, dataset: DataFrame, only_centers: bool = False) -> SparkColumn:
         model, selection = self._model, self._selection(dataset)
+        if SparkContext._active_spark_context is not None:  # a loaded model has had no fit to do it
+            prepare_workers(SparkContext._active_spark_context)
         lenient = only_centers or self.getSkipBadRows()
 
         def label(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:

@@ -19,48 +19,32 @@ from .page import report_html
 from .summary import as_json
 
 
-def write_folder(fitted: Fitted, source: Source, destination: Destination) -> pa.Table:
-    """Returns the centers' rows."""
-    result, model, k = fitted.result, fitted.result._model, fitted.result.k
-    portrait = portray(fitted.data, model)
+def write_folder(fitted: Fitted, source: Source, destination: Destination) -> None:
+    result, model, engine = fitted.result, fitted.result._model, fitted.data.engine
+    portrait, k = portray(fitted.data, model), result.k
     far = portrait.farthest[: len(result.outlier_rows)]
-    rows = fetch_rows(source, fitted.data.engine, np.concatenate([result.center_rows, far.rows]))
-    about_centers = {
-        "cluster_size": result.cluster_sizes[:k],
-        "cluster_radius": result.cluster_radii[:k],
-    }
-    about_outliers = {"row": far.rows, "distance": far.values}
-    centers, outliers = (
-        with_columns(rows[:k], about_centers),
-        with_columns(rows[k:], about_outliers),
-    )
+    rows, written = fetch_rows(source, engine, np.concatenate([result.center_rows, far.rows]))
+    clusters, sizes, radii = np.arange(k), result.cluster_sizes[:k], result.cluster_radii[:k]
+    of_centers = {"cluster_size": sizes, "cluster_radius": radii}
+    of_outliers = {"row": far.rows, "distance": far.values}
 
-    with fitted.data.engine.step(f"writing {destination.name}"), destination.staged() as folder:
+    with engine.step(f"writing {destination.name}"), destination.staged() as folder:
         folder.mkdir()
         save_model(model, folder)
         _write_json(folder / "summary.json", as_json(result))
-        _write_csv(folder / "centers.csv", centers)
+        _write_csv(folder / "centers.csv", with_columns(written[:k], of_centers))
         if model.outliers:
-            _write_csv(folder / "outliers.csv", outliers)
+            _write_csv(folder / "outliers.csv", with_columns(written[k:], of_outliers))
         if model.metric.geographic:
-            clusters = with_columns(centers, {"cluster": np.arange(k)})
-            _write_json(folder / "centers.geojson", _geojson(result.centers, clusters))
-            if model.outliers:
-                _write_json(folder / "outliers.geojson", _geojson(far.points, outliers))
-        numbers = {"cluster": np.arange(k), "row": result.center_rows}
-        page = report_html(
-            result,
-            portrait,
-            Path(source.name).name,
-            _after(
-                numbers
-                | {"size": about_centers["cluster_size"], "radius": result.cluster_radii[:k]},
-                rows[:k],
-            ),
-            _after(about_outliers, rows[k:]) if len(far) else None,
-        )
+            centers = with_columns(rows[:k], {"cluster": clusters} | of_centers)
+            _write_json(folder / "centers.geojson", _geojson(result.centers, centers))
+        if model.metric.geographic and model.outliers:
+            outliers = with_columns(rows[k:], of_outliers)
+            _write_json(folder / "outliers.geojson", _geojson(far.points, outliers))
+        leading = {"cluster": clusters, "row": result.center_rows, "size": sizes, "radius": radii}
+        tables = _after(leading, rows[:k]), _after(of_outliers, rows[k:])
+        page = report_html(result, portrait, Path(source.name).name, *tables)
         (folder / "report.html").write_text(page, encoding="utf-8")
-    return centers
 
 
 def _after(leading: dict[str, Array], rows: pa.Table) -> pa.Table:

@@ -16,7 +16,7 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 200, 24, 48
 
 
 def report_html(
-    result: Result, portrait: Portrait, origin: str, centers: pa.Table, outliers: pa.Table | None
+    result: Result, portrait: Portrait, origin: str, centers: pa.Table, outliers: pa.Table
 ) -> str:
     scene, caption = draw_scene(result, portrait)
     hint = charts.outlier_hint(result, portrait)

@@ -14,6 +14,7 @@ from .engine import RDD, Engine
 Summary = TypeVar("Summary")
 
 _TREE_FROM = 64  # partitions; with more, summaries are merged on the executors first
+_MUCH_BYTES = 2**27
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,14 @@ class Dataset:
         merge: Callable[[Summary, Summary], Summary],
         shared: Any = None,
         *,
+        rows: int = 0,
         in_order: bool = False,
     ) -> Summary:
         """One pass: `summarize(block, shared)` for each block, merged.
 
-        The order of merging is fixed only with `in_order`, which sums of floats need.
+        `rows` is how many a summary may hold. If all partitions' together are much for the
+        driver, the executors merge them first. The order of merging is fixed only with `in_order`,
+        which sums of floats need.
         """
         with self.engine.step(name), self.engine.broadcasting(shared) as broadcast:
 
@@ -48,7 +52,10 @@ class Dataset:
                     yield functools.reduce(merge, summaries, first)
 
             summaries = self.blocks.mapPartitions(partition)
-            if in_order or len(self.sizes) <= _TREE_FROM:
+            count = len(self.sizes)
+            if count * rows * bytes_per_row(self.d) > _MUCH_BYTES:
+                return summaries.treeReduce(merge, depth=count.bit_length())
+            if in_order or count <= _TREE_FROM:
                 return functools.reduce(merge, summaries.collect())
             return summaries.treeReduce(merge)
 
@@ -80,6 +87,10 @@ class Dataset:
         )
         sizes = tuple(stop - start for start, stop in pairwise(cuts))
         return replace(self, blocks=shuffled.values(), sizes=sizes)
+
+
+def bytes_per_row(d: int) -> int:
+    return 8 * d + 24
 
 
 def even_cuts(n: int, parts: int) -> list[int]:

@@ -46,4 +46,5 @@ class LocalRDD:
     def reduce(self, function: Callable[[Any, Any], Any]) -> Any:
         return functools.reduce(function, self.toLocalIterator())
 
-    treeReduce = reduce
+    def treeReduce(self, function: Callable[[Any, Any], Any], depth: int = 2) -> Any:
+        return self.reduce(function)

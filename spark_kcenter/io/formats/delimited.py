@@ -15,11 +15,13 @@ from ...limits import MAX_DIMENSION, MAX_LINE_BYTES
 from ...options import Dialect
 from ..batch import Batch
 from ..numerals import decimal_mark, is_number
-from .grid import Row, batch_of, find_grid, usual_width
+from .cells import Row, usual_width
+from .grid import batch_of, find_grid
 from .quoting import Quoting
 from .text import LINE, Head, TextReader
 
 _DELIMITERS = "\t;|, "  # in order of trust: a comma or a space may well be inside a cell
+_COMMENT = re.compile(r"^[ \t]*#[^\r\n]*", re.M)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,8 @@ class DelimitedReader(TextReader):
         if declared:
             lines[0] = "\n"
         delimiter = dialect.delimiter or (declared[1] if declared else _guess(lines, dialect))
+        if delimiter == " ":
+            lines = _with_commented_header(lines)
         records = list(_records(lines, delimiter))
         rows, ends = [row for row, _ in records], [0] + [end for _, end in records]
         header = dialect.header and sum(end < dialect.header for end in ends)
@@ -58,11 +62,19 @@ class DelimitedReader(TextReader):
 
     def parse(self, text: str, names: Sequence[str]) -> Batch:
         """Arrow parses regular text fast; Python's csv module takes what Arrow refuses."""
+        if self.delimiter == " " and "#" in text:
+            text = _COMMENT.sub("", text)
         try:
-            return Batch(self._parse_regular(text), decimal=self.decimal)
+            batch = Batch(self._parse_regular(text), decimal=self.decimal)
         except pa.ArrowInvalid:
             rows = [row for row, _ in _records(LINE.findall(text), self.delimiter)]
-            return batch_of(rows, self.columns, self.decimal)
+            batch = batch_of(rows, self.columns, self.decimal)
+        if self.delimiter == "\t" and '"' in text:  # many a TSV has quotes that mean nothing
+            for cells in batch.rows.columns:
+                swallowing = pc.match_substring_regex(cells, r"\t.*\n|\n.*\t")
+                for row in pc.indices_nonzero(swallowing).to_pylist():
+                    batch.broken[row] = "a quote opens a cell that swallows the next rows"
+        return batch
 
     def _parse_regular(self, text: str) -> pa.Table:
         if f'{self.delimiter} "' in text or (self.delimiter == " " and '"' in text):
@@ -88,14 +100,26 @@ def _records(lines: list[str], delimiter: str) -> Iterator[tuple[Row, int]]:
     """Each record, with the number of lines read so far."""
     csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
     if delimiter == " ":
-        lines = [re.sub(r"^#\s*", "", line.replace("\t", " ").strip()) + "\n" for line in lines]
+        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return ((row, reader.line_num) for row in reader)
 
 
+def _with_commented_header(lines: list[str]) -> list[str]:
+    """Comments become blank, but for the last one above the data, which may name the columns."""
+    top = next((at for at, line in enumerate(lines) if not _COMMENT.match(line)), 0)
+    bare = [_COMMENT.sub("", line) or "\n" for line in lines]
+    names = lines[top - 1].strip().lstrip("#").split() if top else []
+    first = bare[top].split() if bare else []
+    if len(names) == len(first) and any(map(is_number, first)) and not any(map(is_number, names)):
+        bare[top - 1] = " ".join(names)
+    return bare
+
+
 def _guess(lines: list[str], dialect: Dialect) -> str:
     """The most trusted delimiter that cuts most rows alike and lays numbers bare."""
-    filled = [line for line in lines if line.strip()][:100]
+    filled = [line for line in lines if line.strip() and not _COMMENT.match(line)][:100]
+    filled = filled or lines[:100]
     while len(filled) > 10 and sum(map(len, filled)) > 2**18:
         filled = filled[: len(filled) // 2]
     scores = {}

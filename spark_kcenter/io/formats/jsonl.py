@@ -57,6 +57,7 @@ class JsonLinesReader(TextReader):
                         f"{len(record)} values where the first row has {len(self.columns)}"
                     )
         filled, wanted, table = [record or {} for record in records], set(names), {}
+        strings = set()
         for column in (column for column in self.columns if column.name in wanted):
             cells = _cells(filled, column.name)
             if column.kind == "vector":
@@ -64,11 +65,15 @@ class JsonLinesReader(TextReader):
                 table[column.name] = pa.array(lists, pa.list_(pa.string()))
             else:
                 table[column.name] = pa.array(map(self._text, cells), pa.string())
-        return Batch(pa.table(table), decimal=self.decimal, broken=broken)
+                if str in set(map(type, cells)):
+                    strings.add(column.name)
+        known = {folded(column.name) for column in self.columns}
+        unread = frozenset(key for key in set().union(*filled) if folded(key) not in known)
+        return Batch(pa.table(table), 0, self.decimal, broken, frozenset(strings), unread)
 
     def _text(self, value: Any) -> str | None:
         if type(value) is _Numeral:
-            return value.replace(".", self.decimal)
+            return value.replace(".", self.decimal[0])
         if isinstance(value, str):  # JSON can spell half a character, which Arrow refuses
             return value if value.isascii() else value.encode(errors="replace").decode()
         return None if value is None else _as_json(value)

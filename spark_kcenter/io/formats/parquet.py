@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import pyarrow as pa
@@ -21,24 +21,26 @@ _CHEAP_TO_SPLIT = 2**16  # rows; a larger group is worth keeping to one task
 @dataclass(frozen=True, kw_only=True)
 class ParquetReader(Reader):
     group_starts: tuple[int, ...]  # and the total, at the end
-    schema: pa.Schema | None = field(compare=False)  # kept for the source's first file only
+    row_bytes: int  # unpacked, with all columns
 
     @classmethod
     def of(cls, file: File, first: Reader | None) -> "ParquetReader | None":
         with _opened(file) as parquet:
-            metadata, schema = parquet.metadata, parquet.schema_arrow
+            metadata = parquet.metadata
             if not metadata.num_rows:
                 return None
-            if isinstance(first, ParquetReader) and first.schema and first.schema.equals(schema):
-                columns = first.columns
+            schema = _with_instants(parquet)
+            if first and first.schema is not None and first.schema.equals(schema):
+                columns, schema = first.columns, None
             else:
                 columns = describe_columns(schema, lambda names: _tables(parquet, 64, names))
-            sizes = (metadata.row_group(g).num_rows for g in range(metadata.num_row_groups))
+            groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
             return cls(
                 columns=columns,
                 rows=metadata.num_rows,
-                group_starts=(0, *accumulate(sizes)),
-                schema=None if first else schema,
+                schema=schema,
+                group_starts=(0, *accumulate(group.num_rows for group in groups)),
+                row_bytes=max(group.total_byte_size // max(group.num_rows, 1) for group in groups),
             )
 
     def near_cut(self, at: int, share: int) -> int:
@@ -53,9 +55,11 @@ class ParquetReader(Reader):
         spans = enumerate(pairwise(self.group_starts))
         groups = [group for group, (a, b) in spans if a < stop and b > start]
         wanted, at = set(names), self.group_starts[groups[0]]
-        width = sum(column.width for column in self.columns if column.name in wanted)
+        row_bytes = sum(8 * column.width for column in self.columns if column.name in wanted) + 8
+        if any(column.kind == "other" for column in self.columns if column.name in wanted):
+            row_bytes = max(row_bytes, self.row_bytes, 2**10)  # a dictionary hides its text's size
         with _opened(file) as parquet:
-            for table in _tables(parquet, BATCH_BYTES // (8 * width + 8) + 1, names, groups):
+            for table in _tables(parquet, BATCH_BYTES // row_bytes + 1, names, groups):
                 if at + len(table) > start:
                     yield Batch(table[max(start - at, 0) : stop - at])
                 at += len(table)
@@ -68,7 +72,11 @@ def describe_columns(
 ) -> tuple[Column, ...]:
     """Columns by their types. `read` gives the first rows, for a vector's length."""
 
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+
     def describe(name: str, kind: pa.DataType) -> Column:
+        if name in index:
+            return Column(name, "other")
         if is_vector(kind):
             for table in read([name]):
                 lengths = vector_lengths(whole(table[name]))
@@ -85,8 +93,22 @@ def describe_columns(
 def _tables(
     parquet: pq.ParquetFile, rows: int, names: Sequence[str], groups: list[int] | None = None
 ) -> Iterator[pa.Table]:
+    schema = _with_instants(parquet)
     for batch in parquet.iter_batches(rows, groups, list(names), use_threads=False):
-        yield pa.Table.from_batches([batch])
+        table = pa.Table.from_batches([batch])
+        if any(pa.types.is_timestamp(kind) for kind in table.schema.types):
+            table = table.cast(pa.schema(map(schema.field, table.column_names)))
+        yield table
+
+
+def _with_instants(parquet: pq.ParquetFile) -> pa.Schema:
+    """Spark's INT96 timestamps are instants, which Arrow would take for wall-clock times."""
+    instants = {column.path for column in parquet.schema if column.physical_type == "INT96"}
+    schema, in_utc = parquet.schema_arrow, pa.timestamp("us", "UTC")
+    if not instants:
+        return schema
+    fields = [one.with_type(in_utc) if one.name in instants else one for one in schema]
+    return pa.schema(fields, schema.metadata)
 
 
 @contextmanager
@@ -94,7 +116,9 @@ def _opened(file: File) -> Iterator[pq.ParquetFile]:
     with file.open() as stream:
         try:
             # Without a buffer size, Arrow reads a row group's whole column into memory at once.
-            yield pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+            yield pq.ParquetFile(
+                stream, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+            )
         except pa.ArrowException as failure:
             cause = str(failure).splitlines()[0]
             raise InputError(f"{file.name} is not a whole Parquet file: {cause}") from None

@@ -45,7 +45,10 @@ class Quoting:
         quotes = np.flatnonzero(codes == 34)
         firsts = np.flatnonzero(np.diff(quotes, prepend=-2) > 1)
         runs = quotes[firsts[np.diff(firsts, append=len(quotes)) % 2 == 1]]
-        flips = np.isin(codes[runs - 1], (10, 13, ord(self.delimiter)))
+        before = runs - 1
+        while self.delimiter != " " and (spaces := codes[before] == 32).any():
+            before -= spaces
+        flips = np.isin(codes[before], (10, 13, ord(self.delimiter)))
         flipped = np.cumsum(np.concatenate([[inside], flips]))
         at_last_reset = np.maximum.accumulate(np.where(np.append(True, flips), 0, flipped))
         return runs - 1, (flipped - at_last_reset) % 2 == 1

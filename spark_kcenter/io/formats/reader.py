@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..batch import Batch
 from ..columns import Column, is_positional
@@ -14,6 +15,7 @@ class Reader(ABC):
     columns: tuple[Column, ...]
     rows: int | None = None  # if known, a file is cut by rows; else by bytes, if `splittable`
     splittable: bool = False
+    schema: Any = None  # Arrow's, if the format has one and it is not the first file's again
 
     @property
     def by_position(self) -> bool:

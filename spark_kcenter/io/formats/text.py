@@ -177,7 +177,14 @@ def decode(data: bytes, encoding: str | None, origin: str, *, tell: bool = False
             f"{origin} is not UTF-8, so its text is read as Windows-1252. Numbers are not "
             "affected; if names look wrong, give --encoding"
         )
-    return data.decode("cp1252", errors="replace")
+    return data.decode("utf-8", errors="spark_kcenter.cp1252")
+
+
+def _as_windows_text(failure: Any) -> tuple[str, int]:
+    return failure.object[failure.start : failure.end].decode("cp1252", "replace"), failure.end
+
+
+codecs.register_error("spark_kcenter.cp1252", _as_windows_text)
 
 
 def too_long(origin: str) -> InputError:

@@ -86,5 +86,5 @@ def _rows(book: CalamineWorkbook, sheet: str, count: int | None) -> list[list[An
 
 def _text(cell: Any, decimal: str) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", decimal)
+        return repr(cell).removesuffix(".0").replace(".", decimal[0])
     return str(cell)
