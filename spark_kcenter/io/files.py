@@ -20,6 +20,7 @@ from .formats import Reader, inspect
 from .numerals import is_number
 from .paths import File, is_uri, local_files
 from .source import Run, Scan, Source, default_partitions
+from .totals import with_totals_marked
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -37,7 +38,8 @@ class Part:
     types: dict[str, Any]  # Arrow types that all files share, where they differ
 
     def read(self, start: int = 0, stop: int | None = None) -> Iterator[Batch]:
-        return map(self.conform, self.reader.read(self.file, start, stop, self.own_names()))
+        batches = self.reader.read(self.file, start, stop, self.own_names())
+        return map(self.conform, with_totals_marked(batches) if stop is None else batches)
 
     def own_names(self) -> list[str]:
         return [own for name, own in self.renames.items() if name not in self.constants]

@@ -36,8 +36,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Neither a number nor a usual sign that one is missing."""
-    return not is_number(cell) and cell.strip().casefold() not in _MISSING
+    """Neither a number, nor an accountant's (5) or 5-, nor a usual sign that one is missing."""
+    return not is_number(cell.strip(" ()-")) and cell.strip().casefold() not in _MISSING
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None, origin: str) -> str:

@@ -39,6 +39,7 @@ def inspect(file: File, dialect: Dialect, first: Reader | None) -> Reader | None
     from .tsplib import TsplibReader
 
     head = Head.of(file, dialect.encoding)
-    if head.text.lstrip().startswith(("{", "[")) and file.suffix not in (".csv", ".tsv"):
+    bracketed = head.text.lstrip().startswith(("{", "[")) and file.suffix not in (".csv", ".tsv")
+    if bracketed or (head.text.strip() and file.suffix in (".jsonl", ".ndjson")):
         return JsonLinesReader.of(head)
     return TsplibReader.recognize(head) or DelimitedReader.of(head, dialect)

@@ -27,7 +27,7 @@ class JsonLinesReader(TextReader):
 
     @classmethod
     def of(cls, head: Head) -> "JsonLinesReader":
-        records = [_record(line) for line in LINE.findall(head.text) if line.strip()]
+        records = _records(head.text)
         good = [record for record in records if record is not None]
         nested = len(records) == 1 and good and isinstance(good[0].get("0"), dict | list)
         if 2 * len(good) < len(records) or nested:
@@ -46,7 +46,7 @@ class JsonLinesReader(TextReader):
         return cls(columns=columns, decimal=decimal, **head.reader_fields())
 
     def parse(self, text: str, names: Sequence[str]) -> Batch:
-        records = [_record(line) for line in LINE.findall(text) if line.strip()]
+        records = _records(text)
         broken = {
             row: "not a JSON object or list" for row, one in enumerate(records) if one is None
         }
@@ -79,9 +79,15 @@ class JsonLinesReader(TextReader):
         return None if value is None else _as_json(value)
 
 
+def _records(text: str) -> list[dict[str, Any] | None]:
+    """None for a line that is no record. Blank lines and comments are no lines."""
+    lines = (line.strip() for line in LINE.findall(text))
+    return [_record(line) for line in lines if line and not line.startswith(("#", "//"))]
+
+
 def _record(line: str) -> dict[str, Any] | None:
     try:
-        value = _DECODER.decode(line.strip().removesuffix(",").lstrip("\ufeff\x1e"))
+        value = _DECODER.decode(line.removesuffix(",").lstrip("\ufeff\x1e"))
     except (ValueError, RecursionError):
         return None
     if isinstance(value, list):

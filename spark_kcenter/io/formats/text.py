@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1a]")
 LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 
 
@@ -52,7 +53,7 @@ class Head:
             if complete or len(lines) > _HEAD_LINES or (size > _HEAD_MOST and len(lines) > 2):
                 break
             size *= 4
-        if "\0" in text.rstrip("\0"):
+        if len(_CONTROL.findall(text[:4096].rstrip("\0"))) > 2 + min(len(text), 4096) / 100:
             raise InputError(
                 f"{file.name} is not text, Parquet, .npy or .xlsx; if it is text, give --encoding"
             )
