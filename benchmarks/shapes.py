@@ -13,7 +13,7 @@ DIMENSIONS = (2, 4, 8, 16, 32, 128, 1024)
 def ratio(kind, n, d, k):
     points = synthetic(kind, n, d)
     steps = min(k, max(10, 10**7 // (n * d)))  # every step of the loop takes the same time
-    rounds = max(1, min(20, 10**7 // (n * d * k)))
+    rounds = max(1, min(20, 10**8 // (n * d * k)))
     kernel = partial(farthest_first, points, k, Euclidean(d))
     ours, plain = race(kernel, partial(plain_loop, points, steps), rounds=rounds)
     return ours / (plain * k / steps)
@@ -22,7 +22,7 @@ def ratio(kind, n, d, k):
 def main():
     title = "The kernel's time over the plain loop's: the worse of uniform and clustered"
     table(title, "n", "k", *(f"d = {d}" for d in DIMENSIONS))
-    for n, ks in ((1000, (2, 3, 5, 10, 100, 1000)), (20_000, (2, 5, 10, 100, 10_000))):
+    for n, ks in ((1000, (2, 5, 10, 25, 100, 1000)), (20_000, (2, 5, 10, 25, 100, 10_000))):
         for k in ks:
             worst = (
                 max(ratio(kind, n, d, k) for kind in ("uniform", "clustered")) for d in DIMENSIONS

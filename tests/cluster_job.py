@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import socket
 import sys
 import time
 import urllib.request
@@ -65,6 +66,8 @@ def main():
         return result.center_rows.tolist(), result.radius
 
     for name, (algorithm, options, step) in RUNS.items():
+        while len(set(context.range(8).map(lambda _: socket.gethostname()).collect())) < 2:
+            pass  # a new executor is slow to start Python, and would be left out of the first run
         before = {executor["id"]: executor["totalTasks"] for executor in executors(context)}
         whole = run(algorithm, options)
         busy = [e for e in executors(context) if e["totalTasks"] > before.get(e["id"], 0)]

@@ -7,14 +7,21 @@ import pytest
 
 from spark_kcenter import gon, read_points
 from spark_kcenter.kernels.farthest import farthest_first
-from spark_kcenter.kernels.metrics import Euclidean
+from spark_kcenter.kernels.metrics import Euclidean, make_metric
 from spark_kcenter.kernels.nearest import beyond, nearest
 from spark_kcenter.kernels.tracking.curve import curve_order
 
 from .oracles import METRICS, assert_exact, blobs, distances, optimum, plain_gon, points_for
 
-# One pool, the GEMM screen, and the buckets with either curve.
-SHAPES = [(900, 3, 40), (900, 70, 40), (6000, 24, 80), (45_000, 2, 120), (45_000, 3, 120)]
+# Few picks, one pool by columns and by screen, the GEMM tracker, and the buckets.
+SHAPES = [
+    (3000, 9, 12),
+    (900, 3, 40),
+    (900, 70, 40),
+    (6000, 24, 80),
+    (45_000, 2, 120),
+    (45_000, 3, 120),
+]
 KINDS = {
     "uniform": lambda n, d, random: random.random((n, d)),
     "far from the origin": lambda n, d, random: random.random((n, d)) + 1e4,
@@ -67,8 +74,6 @@ def test_kdd_cup(public_data, spark):
 @pytest.mark.parametrize(("n", "d", "k"), [(30_000, 3, 3000), (4000, 30, 700), (4000, 3, 2)])
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan"])
 def test_nearest_gives_ties_to_the_earlier_center(n, d, k, metric, random):
-    from spark_kcenter.kernels.metrics import make_metric
-
     points = random.integers(0, 12, (n, d)).astype(np.float32)
     centers = random.integers(0, 24, (k, d)) / 2
     table, measure = distances(points, centers, metric), make_metric(metric, d)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from spark_kcenter import InputError, gon, limits
+from spark_kcenter.kernels.metrics import make_metric
 
 from .oracles import METRICS, blobs, distances, optimum, points_for, radius_of
 
@@ -113,6 +114,15 @@ def test_a_radius_that_needs_too_many_centers(cluster_with, random, monkeypatch)
     monkeypatch.setattr(limits, "MAX_CENTERS", 100)
     with pytest.raises(InputError, match=r"about 3,000 centers, more than the limit of 100"):
         cluster_with(random.random((3000, 3)), radius=1e-6)
+
+
+@pytest.mark.parametrize("metric", ["hamming", "jaccard"])
+@pytest.mark.parametrize(("d", "density"), [(3, 0.5), (2048, 0.02), (2100, 0.9), (40_000, 0.95)])
+def test_packed_bits_agree_with_scipy(metric, d, density, random):
+    points, measure = random.random((90, d)) < density, make_metric(metric, d)
+    points[0] = 0
+    for a, b in ((points[:3], points), (points, points[:20])):
+        np.testing.assert_allclose(measure.table(a, b), distances(a, b, metric), rtol=1e-12)
 
 
 def test_hamming_on_categories(random):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from math import ceil
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..kernels.arrays import Array
 from ..kernels.block import Block, concatenate
@@ -35,7 +36,8 @@ _WORTHWHILE = 1e-3
 
 
 def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -> Solution:
-    with Budget(options.time_limit) as budget:
+    # The search makes thousands of small products, on which BLAS threads only wait for each other.
+    with Budget(options.time_limit) as budget, threadpool_limits(1):
         run = _Refinement(data, start, problem, options, budget)
         if 0 < start.radius <= problem.radius * ROUNDING:
             run.use_fewer_centers()

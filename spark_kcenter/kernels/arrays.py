@@ -26,6 +26,13 @@ def as_points(values: Array) -> Array:
     return np.ascontiguousarray(values, np.float32 if narrow else np.float64)
 
 
+def squared_lengths(vectors: Array) -> Array:
+    """Along the last axis. BLAS is faster per value, and einsum per vector."""
+    if vectors.shape[-1] >= 32:
+        return np.vecdot(vectors, vectors)
+    return np.einsum("...i,...i->...", vectors, vectors)
+
+
 def largest(values: Array, count: int) -> Array:
     """Positions of the `count` largest values, largest first; ties go to the lowest position."""
     if count <= 0:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import CACHE_VALUES, Array, slices
+from .arrays import CACHE_VALUES, Array, slices, squared_lengths
 from .metrics import Metric
 
 _FLOAT32_SAFE = 1e30  # squared lengths up to here leave room for products and sums
@@ -33,7 +33,7 @@ class Expansion:
                 shifted = (metric.embed(points[part]) - self.origin).astype(dtype, copy=False)
                 self.left[part, :d] = shifted
                 self.left[part, d] = 1
-                np.einsum("ij,ij->i", shifted, shifted, out=self.squares[part])
+                self.squares[part] = squared_lengths(shifted)
 
     @property
     def narrow(self) -> bool:
@@ -45,7 +45,7 @@ class Expansion:
         right = np.empty((len(shifted), shifted.shape[1] + 1), self.left.dtype)
         with np.errstate(over="ignore"):
             np.multiply(shifted, -2, out=right[:, :-1], casting="same_kind")
-            right[:, -1] = np.einsum("ij,ij->i", shifted, shifted)
+            right[:, -1] = squared_lengths(shifted)
         return right
 
     def overflows(self, *squares: Array) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import few_picks
 from .arrays import Array, distinct, largest
 from .lowering import lowering
 from .metrics import Metric
@@ -37,7 +38,9 @@ def farthest_first(
     The first pick is `start`, or the point farthest from the `fixed` centers if there are any.
     """
     fixed = points[:0] if fixed is None else fixed
-    if not len(fixed) and (len(points) <= _SMALL or k <= 3):
+    if not len(fixed) and few_picks.suits(points, k, metric):
+        return _finish(*few_picks.few_picks(points, k, metric, start), metric, radius)
+    if not len(fixed) and len(points) <= _SMALL:
         keys = np.full(len(points), 1e307)  # above every key, and below the start's
         keys[start] = np.inf
         picks, picked_at = _traverse_pool(points, keys, k, metric, _least_key(metric, radius))

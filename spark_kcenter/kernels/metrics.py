@@ -11,7 +11,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import CACHE_VALUES, Array, groups, slices
+from . import bits
+from .arrays import CACHE_VALUES, Array, groups, slices, squared_lengths
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -90,7 +91,7 @@ def squared_gaps(a: Array, b: Array) -> Array:
     """Squared Euclidean distances along the last axis, by direct float64 differences."""
     gaps = a.astype(np.float64, order="C")
     gaps -= b
-    return np.einsum("...i,...i->...", gaps, gaps)
+    return squared_lengths(gaps)
 
 
 class Euclidean(Metric):
@@ -126,7 +127,7 @@ class Cosine(Euclidean):
         unit = super().embed(points).astype(np.float64)
         # Dividing by the largest entry first gives parallel vectors the very same coordinates.
         unit /= np.abs(unit).max(axis=1, keepdims=True)
-        unit /= np.sqrt(np.einsum("ij,ij->i", unit, unit))[:, None]
+        unit /= np.sqrt(squared_lengths(unit))[:, None]
         return unit
 
     def distance(self, keys: Array) -> Array:
@@ -186,42 +187,6 @@ class Chebyshev(Metric):
         return _cdist(a, b, "chebyshev")
 
 
-def _pack(bits: Array) -> Array:
-    packed = np.zeros((len(bits), -(-bits.shape[1] // 64) * 8), np.uint8)
-    flags = bits if bits.dtype == np.uint8 else bits != 0
-    packed[:, : -(-bits.shape[1] // 8)] = np.packbits(flags, axis=1)
-    return packed.view(np.uint64)
-
-
-def _shared_bits(a: Array, b: Array) -> Array:
-    """popcount(a[i] & b[j]) for every pair, a word at a time so that NumPy's loops stay long."""
-    if len(a) > len(b):
-        return _shared_bits(b, a).T
-    if len(a) == 1:
-        return np.einsum("ij->i", np.bitwise_count(b & a), dtype=np.int32)[None]
-    words = a.shape[1]
-    shared = np.empty((len(a), len(b)), np.uint16 if words < 1024 else np.uint32)
-    for part in slices(len(b), 2 * CACHE_VALUES // words):
-        columns = np.ascontiguousarray(b[part].T)
-        both, counts = np.empty_like(columns), np.empty(columns.shape, np.uint8)
-        for row, out in zip(a[:, :, None], shared[:, part], strict=True):
-            np.bitwise_count(np.bitwise_and(columns, row, out=both), out=counts)
-            np.add.reduce(counts, axis=0, dtype=shared.dtype, out=out)
-    return shared
-
-
-def _differing_and_shared(a: Array, b: Array) -> tuple[Array, Array]:
-    """Both counts for every pair of rows from `_with_counts`."""
-    shared = _shared_bits(a[:, :-1], b[:, :-1]).astype(np.float64)
-    return a[:, -1:].astype(np.float64) + b[:, -1].astype(np.float64) - 2 * shared, shared
-
-
-def _with_counts(bits: Array) -> Array:
-    """Rows of 64-bit words, each followed by its number of set bits."""
-    words = _pack(bits)
-    return np.column_stack([words, np.bitwise_count(words).sum(axis=1, dtype=np.uint64)])
-
-
 class Hamming(Metric):
     """The share of positions that differ. Points of only 0 and 1 are packed."""
 
@@ -230,17 +195,16 @@ class Hamming(Metric):
 
     def embed(self, points: Array) -> Array:
         binary = ((points == 0) | (points == 1)).all()
-        return _with_counts(points) if binary else points
+        return bits.pack(points) if binary else points
 
     def keys(self, a: Array, b: Array) -> Array:
         if a.dtype == b.dtype == np.uint64:
-            return _differing_and_shared(a, b)[0] / self.d
+            return bits.differing_and_either(a, b)[0] / self.d
         return _cdist(self._unpacked(a), self._unpacked(b), "hamming")
 
     def _unpacked(self, coordinates: Array) -> Array:
-        if coordinates.dtype != np.uint64:
-            return coordinates
-        return np.unpackbits(np.ascontiguousarray(coordinates).view(np.uint8), 1, self.d)
+        packed = coordinates.dtype == np.uint64
+        return bits.unpack(coordinates, self.d) if packed else coordinates
 
 
 class Jaccard(Metric):
@@ -250,11 +214,11 @@ class Jaccard(Metric):
     scalable = False
 
     def embed(self, points: Array) -> Array:
-        return _with_counts(points)
+        return bits.pack(points)
 
     def keys(self, a: Array, b: Array) -> Array:
-        differing, shared = _differing_and_shared(a, b)
-        return differing / np.maximum(differing + shared, 1)
+        differing, either = bits.differing_and_either(a, b)
+        return differing / np.maximum(either, 1, out=either)
 
 
 DistanceFunction = Callable[[Array, Array], Array]

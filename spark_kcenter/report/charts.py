@@ -9,9 +9,9 @@ from ..algorithms.portrait import BINS, Portrait
 from ..kernels.arrays import Array
 from ..result import Result
 from .summary import counted, distance
-from .svg import Plot, label, ticks
+from .svg import Plot, label, padded, ticks
 
-WIDTH, HEIGHT = 440, 200
+WIDTH, HEIGHT = 270, 190
 _MOST_MARKS = 200
 
 
@@ -28,15 +28,18 @@ def radius_over_k(result: Result) -> Chart | None:
     radii, shown = np.append(result.pick_distances[1:], result.radius), _thinned(result.k)
     wide = result.k > 200  # most of a long curve is its tail
     x = np.log10(shown + 1) if wide else shown + 1.0
-    plot = Plot(WIDTH, HEIGHT, (0, x[-1] * 1.02), (0, radii.max() * 1.06))
-    plot.lines([(x, radii[shown])], "line")
+    y = np.log10(radii[shown].clip(min=radii[-2] / 2)) if wide else radii[shown]
+    plot = Plot(WIDTH, HEIGHT, (0, x[-1] * 1.02), padded(y) if wide else (0, y.max() * 1.06))
+    plot.lines([(x, y)], "line")
     if result.k <= 50:
-        plot.dots(np.column_stack([x, radii[shown]]), "accent", 5)
+        plot.dots(np.column_stack([x, y]), "accent", 4)
+    axis = (lambda power: label(float(f"{10**power:.2g}"))) if wide else label
     svg = plot.render(
         "centers",
-        _unit("radius", result),
+        _unit("radius", result) + " (log scale)" * wide,
         x_ticks=range(int(x[-1]) + 1) if wide else _whole_ticks(result.k),
-        x_label=(lambda power: label(10**power)) if wide else label,
+        x_label=axis,
+        y_label=axis,
     )
     exact = (
         "" if result.rounds == 1 else " Short of the last k, it is measured on the final sample."

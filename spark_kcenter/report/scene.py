@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algorithms.portrait import Portrait
 from ..kernels.arrays import Array, largest, least_per_group
-from ..model import OUTLIER
+from ..model import OUTLIER, Model
 from ..result import Result
 from . import globe
 from .svg import Plot, Range, padded, ticks
@@ -27,6 +27,7 @@ class _Cast:
     distances: Array
     centers: Array
     radii: Array
+    colours: Array  # of every cluster
 
     @property
     def widest(self) -> Array:
@@ -42,9 +43,11 @@ def draw_scene(result: Result, portrait: Portrait) -> tuple[str, str]:
     )
     points = np.concatenate([portrait.sample.points, far_points]).astype(np.float64)
     centers = model.all_centers[:_MOST_CENTERS].astype(np.float64)
-    cast = _Cast(points, *model.predict(points), centers, result.cluster_radii[:_MOST_CENTERS])
+    radii = result.cluster_radii[:_MOST_CENTERS]
+    cast = _Cast(points, *model.predict(points), centers, radii, _colours(model))
     if model.metric.geographic:
         svg, reach = _map(cast), "Outlines are true great-circle distances."
+        reach += " One of over 10,000 km rings what it leaves out." * (result.radius > 10_000)
     elif result.d == 2:
         svg, reach = _plane(cast, result), "Outlines show each cluster's radius."
         reach *= result.metric in _NORMS
@@ -63,6 +66,19 @@ def draw_scene(result: Result, portrait: Portrait) -> tuple[str, str]:
     return svg, f"{rows}, coloured by cluster; black dots are centers. {marks}. {reach}{limits}"
 
 
+def _colours(model: Model) -> Array:
+    """Each cluster takes the colour whose nearest use so far is farthest, so neighbours differ."""
+    centers = model.all_centers
+    colours = np.arange(len(centers)) % COLOURS
+    if len(centers) <= _MOST_REACHES:
+        table = model.metric.table(centers, centers)
+        for at in range(COLOURS, len(centers)):
+            colours[at] = np.argmax(
+                [table[at, :at][colours[:at] == c].min() for c in range(COLOURS)]
+            )
+    return colours
+
+
 def _map(cast: _Cast) -> str:
     west = globe.western_edge(np.concatenate([cast.points[:, 1], cast.centers[:, 1]]))
 
@@ -79,7 +95,7 @@ def _map(cast: _Cast) -> str:
     corners = 160 if len(cast.widest) <= 100 else 40
     for at in cast.widest:
         outline = globe.circle(centers[at, 1], centers[at, 0], cast.radii[at], corners)
-        plot.lines(globe.copies_in_view(*outline, plot.x), f"reach c{at % COLOURS}")
+        plot.lines(globe.copies_in_view(*outline, plot.x), f"reach c{cast.colours[at]}")
     _populate(plot, cast, points, centers)
     return plot.render(
         "longitude",
@@ -102,7 +118,7 @@ def _plane(cast: _Cast, result: Result) -> str:
     extent = np.concatenate([cast.points.T, cast.centers.T, *outlines.values()], axis=1)
     plot = _true_to_scale(padded(extent[0], 0.02), padded(extent[1], 0.02), spread[1] / spread[0])
     for at, (x, y) in outlines.items():
-        plot.lines([(x, y)], f"reach c{at % COLOURS}")
+        plot.lines([(x, y)], f"reach c{cast.colours[at]}")
     _populate(plot, cast, cast.points, cast.centers)
     names = result.columns if len(result.columns) == 2 else ("0", "1")
     return plot.render(*(f"column {name}" if name.isdecimal() else name for name in names))
@@ -130,7 +146,7 @@ def _projection(cast: _Cast, result: Result) -> str:
     ends = least_per_group(cast.labels, -cast.distances)
     for end in ends[np.isin(cast.labels[ends], cast.widest)]:
         x, y = np.stack([centers[cast.labels[end]], points[end]], axis=1)
-        plot.lines([(x, y)], f"reach c{cast.labels[end] % COLOURS}")
+        plot.lines([(x, y)], f"reach c{cast.colours[cast.labels[end]]}")
     _populate(plot, cast, points, centers)
     return plot.render(*titles)
 
@@ -161,14 +177,20 @@ def _populate(plot: Plot, cast: _Cast, points: Array, centers: Array) -> None:
     inside = cast.labels != OUTLIER
     size = 2.4 if len(points) > 3000 else 4.5
     for colour in range(COLOURS):
-        plot.dots(points[inside & (cast.labels % COLOURS == colour)], f"rows c{colour}", size)
+        plot.dots(points[inside & (cast.colours[cast.labels] == colour)], f"rows c{colour}", size)
     plot.dots(points[~inside], "alarm", 5)
     size = 7 if len(centers) <= 200 else 4 if len(centers) <= 1500 else 2
     if size > 2:
         plot.dots(centers, "halo", size + 3)
     plot.dots(centers, "centers", size)
     if len(centers) <= _MOST_NUMBERED:
+        spots, tagged = (
+            np.column_stack(plot.at(centers[:, 0], centers[:, 1])),
+            np.zeros(len(centers), bool),
+        )
         for at, (x, y) in enumerate(centers):
-            plot.text(x, y, str(at), "tag", 6, -6)
+            if not (np.abs(spots[tagged] - spots[at]) < (18, 12)).all(axis=1).any():
+                tagged[at], at_edge = True, spots[at, 0] > plot.width - 24
+                plot.text(x, y, str(at), "tag" + " end" * bool(at_edge), -6 if at_edge else 6, -6)
     x, y = plot.at(*points[np.where(inside, cast.distances, -1).argmax()])
     plot.marks.append(f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="7"/>')

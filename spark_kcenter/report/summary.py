@@ -59,9 +59,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
     skipped = f", {counted(result.skipped_rows, 'bad row')} skipped" if result.skipped_rows else ""
     scaled = ", scaled" if model.metric.scaling else ""
     fixed = f", beside {counted(len(model.fixed), 'initial center')}" if len(model.fixed) else ""
+    spread = f"; clusters of {sizes.min():,} to {sizes.max():,} rows" * (len(sizes) > 1)
     factor = f", guarantee {result.guarantee:g}x" if result.guarantee else ""
     lines = [
-        ("centers", f"{result.k:,}{fixed}; clusters of {sizes.min():,} to {sizes.max():,} rows"),
+        ("centers", f"{result.k:,}{fixed}{spread}"),
         ("input", f"{counted(result.n, 'row')} x {result.d:,}, {result.metric}{scaled}{skipped}"),
         ("columns", _names(result.columns)),
         ("left out", _names(result.left_out_columns)),
@@ -73,8 +74,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
         centers = f" with {start.k:,} centers" if start.k != result.k else ""
         begun = f"from {distance(start.radius, result)}{centers}"
         lines.append(("refined", f"{begun} in {passes}, until {_STOPS[result.stop_reason]}"))
+    more = "; --refine narrows the gap" * (result.gap > 0.1 and not result.stop_reason)
     bound = distance(result.lower_bound, result)
-    lines.append(("bound", f"no choice of {counted(result.k, 'row')} does better than {bound}"))
+    lines.append(
+        ("bound", f"no choice of {counted(result.k, 'row')} does better than {bound}{more}")
+    )
     return [(name, text) for name, text in lines if text]
 
 

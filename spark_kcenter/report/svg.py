@@ -25,7 +25,7 @@ def ticks(span: Range, about: int = 5, steps: Sequence[float] = (1, 2, 5, 10)) -
 
 def label(value: float) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if 10 * size <= abs(value) < 1e13 or (abs(value) >= size > 1e3 and abs(value) < 1e13):
+        if size <= abs(value) < 1e13:
             return f"{value / size:.9g}{suffix}"
     return f"{value:.6g}"
 
@@ -91,7 +91,7 @@ class Plot:
         y_label: Callable[[float], str] = label,
     ) -> str:
         w, h, grid, labels = self.width, self.height, [], []
-        for tick in ticks(self.x, int(w / 90)) if x_ticks is None else x_ticks:
+        for tick in ticks(self.x, max(4, int(w / 90))) if x_ticks is None else x_ticks:
             at = float(self.at(tick, 0.0)[0])
             grid.append(f"M{at:.1f} 0V{h:.0f}")
             labels.append(f'<text class="mid" x="{at:.1f}" y="{h + 16:.0f}">{x_label(tick)}</text>')

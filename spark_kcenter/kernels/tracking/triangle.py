@@ -15,6 +15,9 @@ class TriangleTracker(RowTracker):
         super().__init__(points, metric)
         self.coordinates = metric.embed(points)
 
+    def pool_size(self, picked: int) -> int:
+        return min(max(256, len(self.points) // 200), 2048)
+
     def _keys(self, rows: Array) -> Array:
         return self.ceiling[rows]
 
@@ -46,9 +49,11 @@ class TriangleTracker(RowTracker):
                 self._compare(rows[part], centers[needed], labels[needed])
 
     def _compare(self, rows: Array, centers: Array, labels: Array) -> None:
-        for part in slices(len(rows), max(2048, TABLE_VALUES // max(len(labels), self.metric.d))):
+        for part in slices(
+            len(rows), max(1024, TABLE_VALUES // max(len(labels), self.coordinates.shape[1]))
+        ):
             tile = rows[part]
-            table = self.metric.keys(self.coordinates[tile], centers)
+            table = self.metric.keys(self.coordinates.take(tile, axis=0), centers)
             keys = table.min(axis=1)
             nearer = np.flatnonzero(keys < self.ceiling[tile])
             self.ceiling[tile[nearer]] = keys[nearer]
