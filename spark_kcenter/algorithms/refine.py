@@ -5,32 +5,29 @@ brings the rows that the pool lacked. Only what a pass has measured is ever repo
 """
 
 from dataclasses import replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..kernels.arrays import Array
-from ..kernels.block import Block, concatenate
-from ..kernels.certificate import Certificate
-from ..kernels.nearest import nearest
+from ..kernels.block import Block
+from ..kernels.certificate import Certificate, rounded_down
 from ..kernels.refining.bounding import MOST_CENTERS, Bounding
-from ..kernels.refining.pool import Cover, Pool
+from ..kernels.refining.pool import Cover
 from ..kernels.refining.search import Search, with_fewer_centers
 from ..model import ROUNDING
 from ..options import Options
 from ..result import Progress
 from ..runtime.dataset import Dataset
-from ..runtime.engine import Engine, progress
+from ..runtime.engine import progress
 from .budget import Budget
-from .capacity import sendable_rows
 from .evaluate import evaluate
-from .harvest import harvest
+from .harvest import Harvest
+from .pool_keeper import PoolKeeper
 from .problem import Problem
-from .sampling import uniform_sample
 from .solution import Solution
 
-_POOL_ROWS, _POOL_VALUES, _ROWS_PER_CENTER = 2**17, 2**23, 8
 _IDLE_PASSES = 3  # without a gain worth the name, before the search or the bounding rests
 _WORTHWHILE = 1e-3
 
@@ -65,24 +62,24 @@ class _Refinement:
         self.history: list[Progress] = []
         self.stop_reason: str | None = None
         self._record()
-        wanted = max(min(_POOL_ROWS, _POOL_VALUES // data.d), _ROWS_PER_CENTER * len(self.centers))
-        self.size = int(
-            max(32, min(wanted, options.capacity or wanted, sendable_rows(data.d, data.engine)))
-        )
-        self._pool: Pool | None = None
+
+    @cached_property
+    def keeper(self) -> PoolKeeper:
+        """Made on first use: a start that is within the gap already needs no pool."""
+        return PoolKeeper(self.data, self.centers, self.problem, self.options.capacity)
 
     def use_fewer_centers(self) -> None:
         """Drop a share of the centers and win back the radius; on failure, a smaller share."""
         goal, share, cover, misses = self.problem.radius, 0.2, None, 0
         passes = ceil(self.options.max_passes * 3 / 4)
         while len(self.centers) > 1 and len(self.history) <= passes and not self.budget.expired():
-            pool, count = self.pool, ceil(share * len(self.centers))
+            pool, count = self.keeper.pool, ceil(share * len(self.centers))
             if cover is None:
                 fewer = with_fewer_centers(pool, pool.find(self.centers.rows), goal, count)
                 cover = self.search.restart(pool, fewer)
-            cover = self.search.improve(pool, cover, goal if self.whole else 0.98 * goal)
+            cover = self.search.improve(pool, cover, goal if self.keeper.whole else 0.98 * goal)
             trial = pool.block[cover.centers]
-            radius, _ = self._measure(trial, None)
+            radius = self._measure(trial, None).radius
             if radius <= goal:
                 self.centers, self.radius, cover, misses = trial, radius, None, 0
             elif cover.radius <= goal and (misses := misses + 1) < 3:
@@ -98,7 +95,7 @@ class _Refinement:
         bounding = searching if max(len(self.centers), self.problem.outliers) <= MOST_CENTERS else 0
         trial = None
         while not self._stops(stalled=not (searching or bounding)):
-            pool, slack = self.pool, 1 + self.options.gap
+            pool, slack = self.keeper.pool, 1 + self.options.gap
             if trial is None:
                 cover = self.search.restart(pool, pool.find(self.centers.rows))
             else:
@@ -110,61 +107,25 @@ class _Refinement:
                 proof = self.bounding.improve(pool, cover, self.bound, cover.radius / slack)
 
             trial = pool.block[cover.centers]
-            radius, bound = self._measure(trial, proof)
-            gained = radius < self.radius * (1 - _WORTHWHILE) or cover.radius < radius * (
-                1 - _WORTHWHILE
-            )
-            searching = _IDLE_PASSES if gained else max(searching - 1, 0)
+            found = self._measure(trial, proof)
+            # Where the pool flattered the trial, it now has the rows to do better with.
+            hopeful = min(found.radius / self.radius, cover.radius / (found.radius or 1))
+            searching = _IDLE_PASSES if hopeful < 1 - _WORTHWHILE else max(searching - 1, 0)
             raised = proof is not None and proof.cap > self.bound * (1 + 2 * _WORTHWHILE)
             bounding = _IDLE_PASSES if raised else max(bounding - 1, 0)
-            if radius < self.radius:
-                self.centers, self.radius = trial, radius
-            if proof is not None and bound > self.bound:
-                self.witnesses, self.bound = proof.witnesses, bound
+            if found.radius < self.radius:
+                self.centers, self.radius = trial, found.radius
+            if proof is not None and found.bound > self.bound:
+                self.witnesses, self.bound = proof.witnesses, found.bound
             self._record()
 
-    @property
-    def whole(self) -> bool:
-        """Whether the pool holds every row."""
-        return self.data.n <= self.size
-
-    @property
-    def pool(self) -> Pool:
-        if self._pool is None:
-            self.data = _carrying_distance_to_fixed(self.data, self.problem)
-            if self.whole:  # the passes then need no cluster
-                self.base = self.data.gather("gathering rows to refine on").in_row_order()
-                self.data = Dataset(
-                    Engine(), Engine().parallelize([self.base]), (len(self.base),), self.data.d
-                )
-            else:
-                self.base = uniform_sample(self.data, self.size // 2, self.problem.seed)
-            self._pool = Pool(self.base, self.problem.metric, self.problem.outliers)
-            self.news: Block = self.base[:0]
-            if not self.whole:
-                self._measure(self.centers.carrying(self._to_fixed(self.centers.points)), None)
-        return self._pool
-
-    def _measure(self, centers: Block, proof: Certificate | None) -> tuple[float, float]:
-        """One pass: the true radius and bound. The rows that it brings join the pool."""
+    def _measure(self, centers: Block, proof: Certificate | None) -> Harvest:
+        in_use = [self.search.rows_in_use(), self.bounding.rows_in_use(), self.centers.rows]
         name = f"refining, pass {len(self.history)}"
-        room = 3 if self.whole else self.size // 8
-        found = harvest(self.data, name, centers.points, proof, self.problem, room)
-        if not self.whole:
-            pool = self.pool
-            in_use = [self.search.rows_in_use(), self.bounding.rows_in_use(), self.centers.rows]
-            at = pool.find(np.concatenate(in_use))
-            news = found.rows + self.news[~np.isin(self.news.rows, found.rows.rows)]
-            self.news = news[: max(self.size // 2, len(found.rows))]
-            rows = concatenate([centers, pool.block[at[at >= 0]], self.news, self.base])
-            self._pool = replace(pool, block=rows.in_row_order())
-        return found.radius, found.bound
+        return self.keeper.measure(name, centers, proof, np.concatenate(in_use))
 
     def _cover_of(self, centers: Block) -> Cover:
-        return self.pool.cover(self.pool.find(centers.rows))
-
-    def _to_fixed(self, points: Array) -> Array:
-        return nearest(points, self.problem.fixed, self.problem.metric)[1]
+        return self.keeper.pool.cover(self.keeper.pool.find(centers.rows))
 
     def _stops(self, stalled: bool) -> bool:
         if self.radius <= self.bound * (1 + self.options.gap):
@@ -178,8 +139,9 @@ class _Refinement:
         return self.stop_reason is not None
 
     def _record(self) -> None:
+        bound = rounded_down(min(self.bound, self.radius), self.problem.metric)
         now = Progress(
-            len(self.history), len(self.centers), self.radius, self.bound, self.budget.seconds
+            len(self.history), len(self.centers), self.radius, bound, self.budget.seconds
         )
         self.history.append(now)
         progress.info(
@@ -187,10 +149,3 @@ class _Refinement:
             f"bound {now.lower_bound:.5g}",
             extra={"lasting": True},
         )
-
-
-def _carrying_distance_to_fixed(data: Dataset, problem: Problem) -> Dataset:
-    """Measured once and cached, as there may be far more fixed centers than new ones."""
-    fixed, metric = data.engine.broadcast(problem.fixed), problem.metric
-    blocks = data.blocks.map(lambda b: b.carrying(nearest(b.points, fixed.value, metric)[1]))
-    return replace(data, blocks=data.engine.keep(blocks) if len(problem.fixed) else blocks)

@@ -7,6 +7,7 @@ from ..errors import InputError, warn
 from ..kernels.arrays import Array
 from ..kernels.metrics import Metric
 from ..limits import MAX_CENTER_VALUES, center_limit
+from ..model import ROUNDING
 from ..options import Options
 from ..runtime.dataset import Dataset
 from .capacity import choose_capacity, sequential_capacity
@@ -15,6 +16,7 @@ from .gon import gon
 from .mrg import mrg
 from .outliers import coreset_size, leave_out_outliers
 from .problem import Picks, Problem
+from .refine import refine
 from .solution import Solution, measured
 from .within_radius import cover_within_radius, finished, refuse_if_too_many, too_many_centers
 
@@ -56,10 +58,8 @@ def solve(data: Dataset, problem: Problem, options: Options) -> Solution:
         problem = replace(problem, radius=0.0)
         solution = _with_k_centers(data, problem, options)
     if options.refine:
-        from .refine import refine  # it loads SciPy, which small jobs can do without
-
         solution = refine(data, solution, problem, options)
-    if options.radius is not None and solution.radius > options.radius * (1 + 1e-12):
+    if options.radius is not None and solution.radius > options.radius * ROUNDING:
         reached = f"{len(solution.centers):,} centers reach a radius of {solution.radius:g}"
         warn(f"{reached}, not {options.radius:g}; raise k, or leave it out")
     elif options.radius is None and len(solution.centers) < (options.k or 0):
@@ -104,7 +104,7 @@ def _within_radius(data: Dataset, problem: Problem, options: Options) -> Solutio
         solution = finished(data, order, problem, rounds=1) if complete else None
     else:
         solution = _with_k_centers(data, problem, options)
-        if options.k is None and solution.radius > problem.radius * (1 + 1e-12):
+        if options.k is None and solution.radius > problem.radius * ROUNDING:
             solution = None
     if solution is None and options.k is None:
         raise too_many_centers(problem)
