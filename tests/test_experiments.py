@@ -53,6 +53,6 @@ def test_a_study_resumes_after_an_interruption(tmp_path):
     assert run["radius"] == json.loads(lines[-1])["radius"]
     assert 0 < run["simulated_seconds"] < run["wall_seconds"] / 5
     with (tmp_path / "tables.csv").open() as table:
-        assert len(list(csv.DictReader(table))) == 12
+        assert [row["table"] for row in csv.DictReader(table)].count("last-round") == 12
     assert "| k | UNIF, GON | UNIF, HS |" in (tmp_path / "results.md").read_text()
     assert (tmp_path / "last-round.png").read_bytes().startswith(b"\x89PNG")

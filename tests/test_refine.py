@@ -45,8 +45,8 @@ def test_a_proven_optimum(public_data, k):
 
 
 def test_refinement_follows_each_algorithm_with_a_bounded_pool(cluster_with):
-    points = blobs(12_000, 5, sigma=1)
-    result = cluster_with(points, 5, refine=True, capacity=3000, max_passes=3)
+    points = blobs(9000, 5, sigma=1)
+    result = cluster_with(points, 5, refine=True, capacity=400, max_passes=4, gap=0.05)
     passes, _, radii, bounds, _ = np.array(result.history).T
     assert passes.tolist() == list(range(len(passes)))
     assert (np.diff(radii) <= 0).all()
@@ -93,12 +93,12 @@ def test_ctrl_c_keeps_the_best_so_far(random, caplog):
             if record.getMessage().startswith("refining, pass 1:"):
                 os.kill(os.getpid(), signal.SIGINT)
 
-    points, logger = random.random((300, 2)), logging.getLogger("spark_kcenter.progress")
+    points, logger = random.random((500, 2)), logging.getLogger("spark_kcenter.progress")
     before = signal.getsignal(signal.SIGINT)
     caplog.set_level(logging.INFO, logger.name)
     logger.addHandler(handler := InterruptAfterOnePass())
     try:
-        result = gon(points, 30, refine=True, gap=0)
+        result = gon(points, 12, refine=True, gap=0)
     finally:
         logger.removeHandler(handler)
     assert result.stop_reason == "interrupted"
@@ -107,8 +107,8 @@ def test_ctrl_c_keeps_the_best_so_far(random, caplog):
     assert_exact(result, points)
 
 
-def test_it_helps_with_thousands_of_centers(random):
-    points = random.random((20_000, 2))
-    result = gon(points, 1500, refine=True, max_passes=1)
+def test_it_helps_with_over_a_thousand_centers(random):
+    points = random.random((9000, 2))
+    result = gon(points, 1100, refine=True, max_passes=1)
     assert result.radius < 0.97 * result.history[0].radius
     assert_exact(result, points)

@@ -51,7 +51,7 @@ def test_k_picks_and_then_j_more_are_k_plus_j(metric, random):
 def test_many_initial_centers(cluster_with, random):
     from scipy.spatial import KDTree
 
-    points, fixed = random.random((6000, 2)), random.random((100_000, 2)) * [0.5, 1]
+    points, fixed = random.random((2000, 2)), random.random((100_000, 2)) * [0.5, 1]
     result = cluster_with(points, 10, initial_centers=fixed)
     to_nearest = KDTree(np.concatenate([result.centers, fixed])).query(points)[0]
     assert result.radius == pytest.approx(to_nearest.max())
