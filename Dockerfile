@@ -30,6 +30,8 @@ COPY scripts/submit scripts/environment /app/scripts/
 COPY jobs /app/jobs
 COPY spark_kcenter /app/spark_kcenter
 RUN chmod -R a+rX /app
+ARG SOURCES
+LABEL sources=$SOURCES
 USER spark
 WORKDIR /data
 ENTRYPOINT ["/app/docker/node"]

@@ -122,7 +122,8 @@ def experiment(args: Namespace) -> Outcome:
     from ..experiments.study import SETTINGS, Study
 
     data = Path(args.data or os.environ.get("KCENTER_DATA", "../shared/data"))
-    study = Study(args.names, Path(args.output), data, quick=args.quick)
+    repeats = None if args.repetitions is None else whole_number("repetitions", args.repetitions, 1)
+    study = Study(args.names, Path(args.output), data, quick=args.quick, repeats=repeats)
     runs = study.run(lambda: start_session(args.master, SETTINGS | dict(args.conf or ())))
     text = f"{counted(runs, 'run')}: {Path(args.output, 'results.md')}"
     return Outcome({"runs": runs, "output": args.output}, text)

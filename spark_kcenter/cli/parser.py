@@ -108,9 +108,11 @@ def _generate(command: argparse.ArgumentParser) -> None:
 
 def _experiment(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("names", metavar="NAME", nargs="*", help="radius, phi, time-k, time-n, rounds, last-round")
+    names = "radius, phi, rounds, last-round, time-k, time-n or time-phi (default: all)"
+    add("names", metavar="NAME", nargs="*", help=names)
     add("--output", metavar="DIR", required=True, help="for tables and plots; a run resumes in it")
     add("--quick", action="store_true", help="smaller data and no repetitions: a few minutes")
+    add("--repetitions", metavar="N", type=_number, help="fewer than the paper's six, or four")
     add("--data", metavar="DIR", help="where Poker Hand and KDD Cup are (default: $KCENTER_DATA)")
 
 

@@ -1,5 +1,6 @@
 """Which runs each experiment consists of."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
@@ -7,7 +8,6 @@ from typing import NamedTuple
 from ..options import ALGORITHMS
 from . import published
 
-MACHINES = 50
 REAL_FILES = {"poker": "poker-hand-training-true.data", "kdd": "kddcup.data_10_percent.gz"}
 _SIZES = {"gau": 1_000_000, "unif": 100_000, "unb": 200_000, "poker": 0, "kdd": 0}
 _QUICK_KS = (2, 25, 100)
@@ -23,6 +23,15 @@ class Trial:
     seed: int
     phi: int = 8
     capacity: int = 0  # 0 for ample
+    timed: bool = False
+
+    @property
+    def machines(self) -> int:
+        """The paper's 50; EIM samples alike on any number, so untimed it saves the tasks."""
+        return 2 if self.algorithm == "eim" and not self.timed else 50
+
+
+Cells = dict[tuple[int, str], Trial]
 
 
 class Table(NamedTuple):
@@ -32,23 +41,21 @@ class Table(NamedTuple):
     title: str
     row_name: str
     measure: str
-    cells: dict[tuple[int, str], Trial]
+    cells: Cells
     published: dict[tuple[int, str], float]
 
 
-def repetitions(trial: Trial, quick: bool) -> list[Trial]:
+def repetitions(trial: Trial, most: int | None) -> list[Trial]:
     """As in the paper: three graphs twice each, or four runs on real data."""
-    if quick:
-        return [trial]
     if trial.data in REAL_FILES:
-        return [replace(trial, seed=seed) for seed in range(4)]
-    return [replace(trial, graph=run // 2, seed=run) for run in range(6)]
+        return [replace(trial, seed=seed) for seed in range(4)][:most]
+    return [replace(trial, graph=run % 3, seed=run) for run in range(6)][:most]
 
 
 class Plan:
     """The tables of each experiment. A quick plan has a tenth of the rows and half of the k."""
 
-    NAMES = ("radius", "phi", "time-k", "time-n", "rounds", "last-round")
+    NAMES = ("radius", "phi", "rounds", "last-round", "time-k", "time-n", "time-phi")
 
     def __init__(self, quick: bool) -> None:
         self.shrink = 10 if quick else 1
@@ -71,26 +78,26 @@ class Plan:
         ]
 
     def _phi(self) -> list[Table]:
+        return [
+            self._over_phi("radius", "radius", published.PHI_RADIUS),
+            self._over_phi("rounds", "rounds (3 per iteration, and 1)", {}),
+        ]
+
+    def _time_phi(self) -> list[Table]:
+        table = self._over_phi(
+            "simulated_seconds", "seconds, the paper's way", published.PHI_SECONDS
+        )
+        return [table._replace(cells=_timed(table.cells))]
+
+    def _over_phi(self, measure: str, title: str, theirs: Mapping[int, tuple[float, ...]]) -> Table:
         cells = {
             (k, f"phi = {phi}"): replace(self._trial("gau", k, "eim", 200_000), phi=phi)
             for k in self.ks
             for phi in published.PHI_RADIUS
         }
-        return [
-            Table(
-                f"phi-{measure}",
-                f"EIM's {title}: {self._named('gau', 200_000)}",
-                "k",
-                measure,
-                cells,
-                self._published({f"phi = {phi}": values for phi, values in theirs.items()}),
-            )
-            for measure, title, theirs in (
-                ("radius", "radius", published.PHI_RADIUS),
-                ("simulated_seconds", "seconds, the paper's way", published.PHI_SECONDS),
-                ("rounds", "rounds (3 per iteration, and 1)", {}),
-            )
-        ]
+        title = f"EIM's {title}: {self._named('gau', 200_000)}"
+        figures = self._published({f"phi = {phi}": values for phi, values in theirs.items()})
+        return Table(f"phi-{measure}", title, "k", measure, cells, figures)
 
     def _time_k(self) -> list[Table]:
         return [
@@ -136,7 +143,7 @@ class Plan:
     def _trial(self, data: str, k: int, algorithm: str, n: int | None = None) -> Trial:
         return Trial(data, (n or _SIZES[data]) // self.shrink, 0, k, algorithm, 0)
 
-    def _over_k(self, data: str) -> dict[tuple[int, str], Trial]:
+    def _over_k(self, data: str) -> Cells:
         return {(k, a): self._trial(data, k, a) for k in self.ks for a in ALGORITHMS}
 
     def _named(self, data: str, n: int | None = None) -> str:
@@ -151,15 +158,15 @@ class Plan:
         }
 
 
-def _timings(slug: str, title: str, row: str, cells: dict[tuple[int, str], Trial]) -> list[Table]:
+def _timed(cells: Cells) -> Cells:
+    return {cell: replace(trial, timed=True) for cell, trial in cells.items()}
+
+
+def _timings(slug: str, title: str, row: str, cells: Cells) -> list[Table]:
     return [
-        Table(
-            f"{slug}-paper",
-            f"Seconds, the paper's way: {title}",
-            row,
-            "simulated_seconds",
-            cells,
-            {},
-        ),
-        Table(f"{slug}-wall", f"Seconds on the wall: {title}", row, "wall_seconds", cells, {}),
+        Table(f"{slug}-{way}", f"{heading}: {title}", row, measure, _timed(cells), {})
+        for way, heading, measure in (
+            ("paper", "Seconds, the paper's way", "simulated_seconds"),
+            ("wall", "Seconds on the wall", "wall_seconds"),
+        )
     ]

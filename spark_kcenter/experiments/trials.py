@@ -24,7 +24,7 @@ from ..options import Dialect, Options
 from ..runtime.dataset import Dataset, even_cuts
 from ..runtime.engine import Engine
 from ..runtime.spark_engine import SparkEngine
-from .plan import MACHINES, REAL_FILES, Trial
+from .plan import REAL_FILES, Trial
 from .stopwatch import TimedEngine
 from .synthetic import Synthetic
 
@@ -32,10 +32,10 @@ from .synthetic import Synthetic
 def run_trials(
     context: SparkContext, trials: Sequence[Trial], folder: Path
 ) -> Iterator[tuple[Trial, dict[str, Any]]]:
-    """Trials on one and the same data, which is spread over the machines and cached first."""
+    """Trials on the same data and machines; the data is spread and cached first."""
     points = _points(trials[0], folder)
     rows = Block(points, np.arange(len(points)))
-    parts = [rows[start:stop] for start, stop in pairwise(even_cuts(len(rows), MACHINES))]
+    parts = [rows[start:stop] for start, stop in pairwise(even_cuts(len(rows), trials[0].machines))]
     with SparkEngine(context) as holder:
         blocks = holder.keep(holder.parallelize(parts))
         blocks.count()

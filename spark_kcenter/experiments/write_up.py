@@ -15,24 +15,24 @@ Results = dict[Trial, dict[str, Any]]
 Means = dict[tuple[int, str], float]
 
 
-def write_up(folder: Path, tables: list[Table], results: Results, quick: bool) -> None:
+def write_up(folder: Path, tables: list[Table], results: Results) -> None:
     can_plot = find_spec("matplotlib") is not None
     if not can_plot:
         warn("no plots, as matplotlib is not installed; `pip install matplotlib` adds them")
     page = ["# Results", "Each figure is a mean over the repetitions; the paper's is in brackets."]
-    if quick:
-        page.append("This is a quick run: one repetition, on less data than the paper's.")
     cells = []
     for table in tables:
-        means = {
-            cell: fmean(results[run][table.measure] for run in runs)
+        runs = {
+            cell: [
+                results[run][table.measure] for run in repetitions(trial, None) if run in results
+            ]
             for cell, trial in table.cells.items()
-            if all(run in results for run in repetitions(trial, quick))
-            for runs in [repetitions(trial, quick)]
         }
+        means = {cell: fmean(values) for cell, values in runs.items() if values}
         if not means:
             continue
-        page += [f"## {table.title}", _markdown(table, means)]
+        repeats = f"Runs per figure: {min(len(runs[cell]) for cell in means)}."
+        page += [f"## {table.title}", repeats, _markdown(table, means)]
         cells += [
             {"table": table.slug, "row": row, "column": column, "ours": mean}
             | {"published": table.published.get((row, column))}
@@ -41,8 +41,8 @@ def write_up(folder: Path, tables: list[Table], results: Results, quick: bool) -
         if can_plot:
             _replace(folder / f"{table.slug}.png", _plot(table, means))
             page.append(f"![{table.title}]({table.slug}.png)")
-    runs = [asdict(trial) | results[trial] for trial in sorted(results)]
-    _replace(folder / "runs.csv", _csv(runs))
+    every = [asdict(trial) | results[trial] for trial in sorted(results)]
+    _replace(folder / "runs.csv", _csv(every))
     _replace(folder / "tables.csv", _csv(cells))
     _replace(folder / "results.md", "\n\n".join(page).encode() + b"\n")
 
