@@ -63,6 +63,14 @@ def test_each_pick_is_the_farthest_under_every_metric(metric, n, random):
     assert_exact(result, points, metric)
 
 
+@pytest.mark.parametrize("k", [1, 3, 20, 30])
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_kernel_agrees_with_itself_on_every_path(metric, k, random):
+    points = points_for(metric, 20_000, random)
+    picks = farthest_first(points, k, make_metric(metric, points.shape[1])).picks
+    assert picks.tolist() == gon(points, k, metric=metric).center_rows.tolist()
+
+
 def test_kdd_cup(public_data, spark):
     path = public_data("kddcup.data_10_percent.gz")
     points = np.loadtxt(path, delimiter=",", usecols=[0, *range(4, 41)])

@@ -15,8 +15,8 @@ def few_picks(points: Array, k: int, metric: Metric, start: int) -> tuple[list[i
 
     Differences in the points' own precision screen, and float64 decides near ties.
     """
-    n, d = len(points), metric.d
-    precision = np.finfo(np.result_type(metric.embed(points[:1]), np.float32))
+    first = metric.embed(points[:1])
+    n, d, precision = len(points), first.shape[1], np.finfo(np.result_type(first, np.float32))
     rough, picks = np.full(n, np.inf, precision.dtype), [start]
     margin, underflow = 1 - (d + 4) * float(precision.eps), d * float(precision.tiny)
     parts, top = list(slices(n, 2 * CACHE_VALUES // d)), float(precision.max)
