@@ -49,7 +49,7 @@ def beyond(points: Array, centers: Array, radius: float, metric: Metric) -> tupl
 
 def _is_crowded(points: Array, centers: Array, metric: Metric) -> bool:
     """Whether to index the centers rather than the points, as with EIM's samples."""
-    return metric.flat and metric.d <= FEW_DIMENSIONS and len(centers) > max(500, len(points) / 40)
+    return metric.flat and metric.d <= FEW_DIMENSIONS and len(centers) > max(500, len(points) / 90)
 
 
 def _by_tracker(points: Array, centers: Array, metric: Metric) -> Assignment:
