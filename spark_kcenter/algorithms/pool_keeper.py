@@ -16,7 +16,8 @@ from .harvest import Harvest, harvest
 from .problem import Problem
 from .sampling import uniform_sample
 
-_ROWS, _VALUES, _ROWS_PER_CENTER, _LEAST_ROWS = 2**17, 2**23, 8, 32
+_ROWS, _VALUES, _LEAST_ROWS = 2**17, 2**23, 32
+_ROWS_PER_CENTER, _LEAST_PER_CENTER = 128, 8  # with few rows per center, the pool misleads
 
 
 class PoolKeeper:
@@ -25,7 +26,8 @@ class PoolKeeper:
     def __init__(
         self, data: Dataset, centers: Block, problem: Problem, capacity: int | None
     ) -> None:
-        wanted = max(min(_ROWS, _VALUES // data.d), _ROWS_PER_CENTER * len(centers))
+        ample = max(_ROWS, _ROWS_PER_CENTER * len(centers))
+        wanted = max(min(ample, _VALUES // data.d), _LEAST_PER_CENTER * len(centers))
         allowed = min(capacity or wanted, sendable_rows(data.d, data.engine))
         self.size = int(max(_LEAST_ROWS, min(wanted, allowed)))
         self.whole, self.problem = data.n <= self.size, problem

@@ -38,11 +38,10 @@ class Search:
         self.step, self.current = _FIRST_STEP, self.current[:0]
         starts = [cover]
         if pool.metric.flat and len(cover.served) >= 8 * k:
-            size = min(max(300 * k, 10_000), 2**17 // pool.metric.d + 10 * k)
+            size = min(max(300 * k, 10_000), max(2**17 // pool.metric.d + 10 * k, 30 * k))
             net = pool.net(cover.served, min(size, len(cover.served) // 2 + SMALL_POOL))
-            steps = int(
-                np.clip(pool.effort * len(pool) / len(net) / pool.cost(k), 10, min(300, len(net)))
-            )
+            work = pool.effort * max(1.0, k / 1000) * len(pool) / len(net)
+            steps = int(np.clip(work / pool.cost(k), 10, min(300, len(net))))
             starts.append(pool.cover(relaxed(pool, centers, net, steps, self.expired)))
         return min((self._polished(pool, start, 10) for start in starts), key=lambda c: c.radius)
 
