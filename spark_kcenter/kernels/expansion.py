@@ -13,27 +13,43 @@ from .arrays import CACHE_VALUES, Array, slices, squared_lengths
 from .metrics import Metric
 
 _FLOAT32_SAFE = 1e30  # squared lengths up to here leave room for products and sums
+_CHEAP_SLACK = 2e-4  # of a typical key; so little leaves few rows in doubt
 
 
 class Expansion:
-    """Points as the left factor of that product, around an origin in their midst."""
+    """Points as the left factor of that product, around an origin in their midst.
 
-    def __init__(self, points: Array, metric: Metric, dtype: type[Any] = np.float32) -> None:
-        sample = metric.embed(points[:: len(points) // 15 + 1])
+    With `borrow`, points that lie near enough to zero serve as they are, without the column of 1.
+    """
+
+    def __init__(
+        self, points: Array, metric: Metric, dtype: type[Any] = np.float32, *, borrow: bool = False
+    ) -> None:
+        few = points[:: len(points) // 15 + 1]
+        sample = metric.embed(few)
+        d = sample.shape[1]
         self.origin = np.sort(sample, axis=0)[len(sample) // 2]  # outliers don't move a median
         if self.origin.dtype.itemsize < np.dtype(dtype).itemsize:
             self.origin = self.origin.astype(dtype)
-        d = len(self.origin)
         self.error = 3 * (d + 8) * float(np.finfo(dtype).eps)  # the bound above, and a fifth more
         self.underflow = d * float(np.finfo(dtype).tiny)
-        self.left = np.empty((len(points), d + 1), dtype)
-        self.squares = np.empty(len(points), dtype)
         with np.errstate(over="ignore"):
+            if borrow and sample is few and few.dtype == dtype and self._is_near_zero(sample):
+                self.origin, self.left = np.zeros(d, dtype), points
+                self.squares = squared_lengths(points)
+                return
+            self.left = np.empty((len(points), d + 1), dtype)
+            self.squares = np.empty(len(points), dtype)
             for part in slices(len(points), 4 * CACHE_VALUES // d):
                 shifted = (metric.embed(points[part]) - self.origin).astype(dtype, copy=False)
                 self.left[part, :d] = shifted
                 self.left[part, d] = 1
                 self.squares[part] = squared_lengths(shifted)
+
+    def _is_near_zero(self, sample: Array) -> bool:
+        """Whether the slack that a shift would save is too little to pay for the copy."""
+        spread = np.sort(squared_lengths(sample - self.origin))[len(sample) // 2]
+        return bool(squared_lengths(self.origin) <= min(4.0, _CHEAP_SLACK / self.error) * spread)
 
     @property
     def narrow(self) -> bool:
@@ -47,6 +63,14 @@ class Expansion:
             np.multiply(shifted, -2, out=right[:, :-1], casting="same_kind")
             right[:, -1] = squared_lengths(shifted)
         return right
+
+    def scores(self, right: Array, left: Array) -> Array:
+        """By (center, point), for some rows of the left factor."""
+        if left.shape[1] == right.shape[1]:
+            return right @ left.T
+        scores = right[:, :-1] @ left.T
+        scores += right[:, -1:]
+        return scores
 
     def overflows(self, *squares: Array) -> bool:
         return self.narrow and not all(s.max(initial=0) < _FLOAT32_SAFE for s in squares)

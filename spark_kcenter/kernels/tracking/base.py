@@ -89,7 +89,7 @@ class RowTracker(Tracker):
     def beyond(self, key: float) -> tuple[Array, Array]:
         rows = np.flatnonzero(self.ceiling >= key)
         self._catch_up(rows, key)
-        rows = rows[self.ceiling[rows] >= key]
+        rows = rows.compress(self.ceiling.take(rows) >= key)
         self.ceiling[rows] = keys = self._keys(rows)
         return rows[keys >= key], keys[keys >= key]
 
@@ -101,7 +101,7 @@ class RowTracker(Tracker):
     def _catch_up(self, rows: Array, floor: float) -> None:
         """Let the rows meet all centers, but leave a row alone once it falls below `floor`."""
         total = len(self.centers)
-        for start, cohort in self._cohorts(rows[self.met[rows] < total]):
+        for start, cohort in self._cohorts(rows.compress(self.met.take(rows) < total)):
             step = _CENTERS_AT_ONCE // 8 if floor > 0 else _CENTERS_AT_ONCE
             while start < total and len(cohort):
                 span = slice(start, min(start + step, total))
@@ -110,7 +110,7 @@ class RowTracker(Tracker):
                 self.met[cohort] = np.maximum(self.met[cohort], span.stop)
                 start, step = span.stop, min(2 * step, _CENTERS_AT_ONCE)
                 if floor > 0:
-                    cohort = cohort[self.ceiling[cohort] >= floor]
+                    cohort = cohort.compress(self.ceiling.take(cohort) >= floor)
 
     def _cohorts(self, rows: Array) -> Iterator[tuple[int, Array]]:
         """Rows by the first center to meet. Small groups join earlier ones, to save calls."""
@@ -124,7 +124,7 @@ class RowTracker(Tracker):
             yield starts[0], rows
             return
         for start, stop in zip(starts, [*starts[1:], len(sizes)], strict=False):
-            yield start, rows[(met >= start) & (met < stop)]
+            yield start, rows.compress((met >= start) & (met < stop))
 
 
 def _appended(old: Array, new: Array) -> Array:

@@ -20,7 +20,7 @@ class ScreenTracker(RowTracker):
             self._expand(np.float64)
 
     def _expand(self, dtype: type[Any]) -> None:
-        self.expansion = Expansion(self.points, self.metric, dtype)
+        self.expansion = Expansion(self.points, self.metric, dtype, borrow=True)
         self.score = np.full(len(self.points), np.inf, dtype)
         rows = np.flatnonzero(self.met)
         self.score[rows] = self._keys(rows) - self.expansion.squares[rows]
@@ -44,49 +44,51 @@ class ScreenTracker(RowTracker):
 
     def _screen(self, rows: Array, span: slice) -> bool:
         """Update the rows, or change nothing and return False if float32 is too coarse."""
-        expansion = self.expansion
+        expansion, at = self.expansion, _as_slice(rows)
         right = expansion.right(self.metric.embed(self.centers[span]))
         if expansion.overflows(right[:, -1]):
             return False
-        squares, old = expansion.squares[rows], self.score[rows]
+        squares, old, owners = expansion.squares[at], self.score[at], self.owner[at]
         # A center contends if its score is within twice the slack of the best one.
         best, growth = old.copy(), 1 + 2 * expansion.error
         limit = 2 * expansion.slack(squares, squares)
-        found = []
+        # Where just one contends, the sum of the contenders' labels names it.
+        labels = np.arange(len(right), dtype=np.min_scalar_type(len(right)))
+        (counts, sums), disputes = np.empty((2, len(rows)), labels.dtype), []
         for part in slices(len(rows), TABLE_VALUES // 2 // max(len(right), self.metric.d // 4)):
-            scores = right @ _rows_of(expansion.left, rows[part]).T
+            scores = expansion.scores(right, _rows_of(expansion.left, rows[part]))
             np.minimum(best[part], scores.min(axis=0), out=best[part])
             limit[part] += growth * best[part]
-            label, at = np.divmod(np.flatnonzero(scores <= limit[part]), scores.shape[1])
-            if expansion.narrow and len(at) > 64 + scores.shape[1] * (1.5 + len(right) / 32):
-                return False
-            found.append((at + part.start, label + span.start))
-        at, label = map(np.concatenate, zip(*found, strict=True))
-        self._decide(rows, at, label, owner_contends=old <= limit)
-        self.score[rows] = best
-        keys = np.add(best, squares, dtype=np.float64)
-        self.ceiling[rows] = np.minimum(self.ceiling[rows], keys + expansion.slack(squares, keys))
+            contends, owner_contends = scores <= limit[part], old[part] <= limit[part]
+            np.add.reduce(contends.view(np.uint8), dtype=labels.dtype, out=counts[part])
+            np.einsum("i,ij->j", labels, contends.view(np.uint8), out=sums[part])
+            if len(doubts := np.flatnonzero(counts[part] > ~owner_contends)):
+                label, row = np.divmod(np.flatnonzero(contends.take(doubts, axis=1)), len(doubts))
+                if expansion.narrow and len(row) > 64 + scores.shape[1] * (1 + len(right) / 32):
+                    return False
+                defended = doubts[owner_contends[doubts]] + part.start
+                disputes.append((rows[defended], owners[defended]))
+                disputes.append((rows[part][doubts[row]], label + span.start))
+        self.owner[at] = owners + (counts == 1) * (np.int32(span.start) + sums - owners)
+        if disputes:
+            self._decide(*map(np.concatenate, zip(*disputes, strict=True)))
+        self.score[at], keys = best, best + squares
+        self.ceiling[at] = np.minimum(self.ceiling[at], keys + expansion.slack(squares, keys))
         return True
 
-    def _decide(self, rows: Array, at: Array, label: Array, owner_contends: Array) -> None:
-        """Center `label[i]` contends for `rows[at[i]]`. Where several do, measure them."""
-        disputed = np.bincount(at, minlength=len(rows)) + owner_contends > 1
-        owners = self.owner[rows]
-        defended = np.flatnonzero(disputed & owner_contends)
-        open_pairs = np.flatnonzero(disputed[at])
-        rivals_at = np.concatenate([defended, at[open_pairs]])
-        rivals = np.concatenate([owners[defended], label[open_pairs]])
-        owners[at] = label
-        if len(rivals):
-            order = np.argsort(rivals, kind="stable")
-            rivals_at, rivals = rivals_at[order], rivals[order]
-            winners = least_per_group(rivals_at, self._exact(rows[rivals_at], rivals))
-            owners[rivals_at[winners]] = rivals[winners]
-        self.owner[rows] = owners
+    def _decide(self, rows: Array, labels: Array) -> None:
+        """Center `labels[i]` contends for `rows[i]`: measure them all."""
+        order = np.argsort(labels, kind="stable")
+        rows, labels = rows[order], labels[order]
+        winners = least_per_group(rows, self._exact(rows, labels))
+        self.owner[rows[winners]] = labels[winners]
+
+
+def _as_slice(rows: Array) -> Array | slice:
+    """Ascending rows as a slice where they are consecutive, which spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
 
 
 def _rows_of(matrix: Array, rows: Array) -> Array:
-    """`matrix[rows]` for ascending rows, without a copy where they are consecutive."""
-    if rows[-1] - rows[0] == len(rows) - 1:
-        return matrix[rows[0] : rows[-1] + 1]
-    return matrix.take(rows, axis=0)
+    at = _as_slice(rows)
+    return matrix[at] if isinstance(at, slice) else matrix.take(rows, axis=0)
