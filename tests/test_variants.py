@@ -121,7 +121,7 @@ def test_a_radius_that_needs_too_many_centers(cluster_with, random, monkeypatch)
 def test_packed_bits_agree_with_scipy(metric, d, density, random):
     points, measure = random.random((90, d)) < density, make_metric(metric, d)
     points[0] = 0
-    for a, b in ((points[:3], points), (points, points[:20])):
+    for a, b in ((points[:3], points), (points, points[:40])):
         np.testing.assert_allclose(measure.table(a, b), distances(a, b, metric), rtol=1e-12)
 
 

@@ -15,7 +15,7 @@ from ..kernels.block import Block
 from ..kernels.certificate import Certificate, rounded_down
 from ..kernels.refining.bounding import MOST_CENTERS, Bounding
 from ..kernels.refining.pool import Cover
-from ..kernels.refining.search import Search, with_fewer_centers
+from ..kernels.refining.search import Search, better_start, with_fewer_centers
 from ..model import ROUNDING
 from ..options import Options
 from ..result import Progress
@@ -97,7 +97,7 @@ class _Refinement:
         while not self._stops(stalled=not (searching or bounding)):
             pool, slack = self.keeper.pool, 1 + self.options.gap
             if trial is None:
-                cover = self.search.restart(pool, pool.find(self.centers.rows))
+                cover = self.search.restart(pool, better_start(pool, pool.find(self.centers.rows)))
             else:
                 cover = min(map(self._cover_of, (self.centers, trial)), key=lambda c: c.radius)
             if searching:

@@ -1,12 +1,14 @@
 """Rows of 0 and 1 as 64-bit words, each row followed by its number of set bits."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import CACHE_VALUES, Array, slices
 
 _LANES = np.uint64(0x0101010101010101)
 _LANE_FULL = 255
-_SLICED_FROM = 12  # rows on the smaller side; with fewer, popcount is faster
+_SLICED_FROM = 6  # rows on the smaller side; with fewer, popcount is faster
 
 
 def pack(points: Array) -> Array:
@@ -29,7 +31,8 @@ def differing_and_either(a: Array, b: Array) -> tuple[Array, Array]:
         differing, either = differing_and_either(b, a)
         return differing.T, either.T
     counts = np.uint16 if a.shape[1] <= 512 else np.uint32
-    count_shared = _by_popcount if len(a) < _SLICED_FROM else _by_slices
+    few = len(a) < _SLICED_FROM or len(a) * b.size < CACHE_VALUES * 2
+    count_shared = _by_popcount if few else _by_slices
     shared = count_shared(a, b, np.zeros((len(a), len(b)), counts))
     either = b[:, -1].astype(counts) - shared
     either += a[:, -1:].astype(counts)
@@ -47,27 +50,32 @@ def _by_popcount(a: Array, b: Array, shared: Array) -> Array:
 def _by_slices(a: Array, b: Array, shared: Array) -> Array:
     """Slice b by bit position, a byte per row, and add up the slices that a row of a has set.
 
-    Eight rows of b share a word, so this does the work of eight in each addition, and none at all
-    for a's zeros. A byte would overflow past 255, so a row with more is taken in runs.
+    That is a sparse product, which does no work for a's zeros. It takes the bytes in pairs, as
+    16-bit products vectorize best.
     """
-    width, sizes = 64 * (a.shape[1] - 1), a[:, -1].astype(np.intp)
-    row, position = np.divmod(unpack(a, width).view(bool).ravel().nonzero()[0], width)
-    # Layer i names each row's i-th slice, or a blank one.
-    layers = np.full((sizes.max(), len(a)), width)
-    depth = np.arange(len(row)) - (sizes.cumsum() - sizes)[row]
-    layers[depth, row] = position % 8 * (width // 8) + position // 8
-    words = int(np.clip(2**16 // width, 8, 64))
-    by_byte = np.zeros((width // 8, 8 * words), np.uint8)
-    by_bit, shifts = np.zeros((width + 1, words), np.uint64), np.arange(8, dtype=np.uint64)[:, None]
-    for part in slices(len(b), 8 * words):
+    picker, width = _slice_picker(a), 64 * (a.shape[1] - 1)
+    step = 8 * int(np.clip(2**16 // width, 8, 64))
+    by_byte, by_bit = np.zeros((width // 8, step), np.uint8), np.empty((width, step), np.uint8)
+    words, shifts = by_bit.view(np.uint64).reshape(8, -1), np.arange(8, dtype=np.uint64)[:, None]
+    for part in slices(len(b), step):
         count = part.stop - part.start
         by_byte[:, :count] = b[part].view(np.uint8)[:, :-8].T
-        np.right_shift(by_byte.view(np.uint64).ravel(), shifts, out=by_bit[:-1].reshape(8, -1))
-        by_bit &= _LANES
-        for run in slices(len(layers), _LANE_FULL):
-            sums = np.zeros((len(a), words), np.uint64)
-            for some in slices(run.stop - run.start, CACHE_VALUES // sums.size):
-                taken = by_bit.take(layers[run][some], axis=0, mode="clip")
-                sums += taken[0] if len(taken) == 1 else np.add.reduce(taken)
-            shared[:, part] += sums.view(np.uint8)[:, :count]
+        np.right_shift(by_byte.view(np.uint64).ravel(), shifts, out=words)
+        words &= _LANES
+        runs = (picker @ by_bit.view(np.uint16)).view(np.uint8).reshape(len(a), -1, step)
+        for sums in runs.swapaxes(0, 1):
+            shared[:, part] += sums[:, :count]
     return shared
+
+
+def _slice_picker(a: Array) -> Any:
+    """A row of the matrix per run of set bits, each run short enough for its sum to fit a byte."""
+    from scipy.sparse import csr_array  # slow to import, and small jobs never get here
+
+    width, sizes = 64 * (a.shape[1] - 1), a[:, -1:].astype(np.intp)
+    ones = np.flatnonzero(unpack(a, width).view(bool))
+    slice_at = np.arange(width).reshape(8, -1).T.ravel()
+    depths = np.minimum(np.arange(0, sizes.max() + 1, _LANE_FULL), sizes)
+    starts = np.append(sizes.cumsum(axis=0) - sizes + depths, len(ones))
+    entries = (np.ones(len(ones), np.uint16), slice_at[ones - ones // width * width], starts)
+    return csr_array(entries, shape=(depths.size, width)).tocsc()

@@ -140,6 +140,16 @@ class Search:
             self.witnesses, self.weights = self.witnesses[kept], self.weights[kept]
 
 
+def better_start(pool: Pool, centers: Array) -> Array:
+    """These centers, or GON's on the pool: with few rows per center, MRG's rounds lose much."""
+    given = pool.cover(centers)
+    if len(given.served) <= len(centers):
+        return centers
+    picks = pool.net(given.served, len(centers))
+    better = len(picks) == len(centers) and pool.cover(picks).radius < 0.9 * given.radius
+    return picks if better else centers
+
+
 def with_fewer_centers(pool: Pool, centers: Array, radius: float, count: int) -> Array:
     """The centers less the `count` that cover fewest rows on their own."""
     needy = np.setdiff1d(np.flatnonzero(pool.to_fixed > radius), pool.cover(centers).left_out)

@@ -16,7 +16,7 @@ class TriangleTracker(RowTracker):
         self.coordinates = metric.embed(points)
 
     def pool_size(self, picked: int) -> int:
-        return min(max(256, len(self.points) // 200), 2048)
+        return min(max(256, len(self.points) // 100), 2048)
 
     def _keys(self, rows: Array) -> Array:
         return self.ceiling[rows]
@@ -50,7 +50,7 @@ class TriangleTracker(RowTracker):
 
     def _compare(self, rows: Array, centers: Array, labels: Array) -> None:
         for part in slices(
-            len(rows), max(1024, TABLE_VALUES // max(len(labels), self.coordinates.shape[1]))
+            len(rows), max(2048, TABLE_VALUES // max(len(labels), self.coordinates.shape[1]))
         ):
             tile = rows[part]
             table = self.metric.keys(self.coordinates.take(tile, axis=0), centers)
