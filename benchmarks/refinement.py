@@ -33,8 +33,8 @@ OTHERS = [
     ("usa13509", "tsplib/usa13509.tsp", 50, {}),
     ("KDD Cup", KDD, 25, {}),
     ("optdigits", "optdigits.tes", 25, {"columns": "0-63"}),
-    ("UNIF 200k, 2 passes", Synthetic.of("unif", 200_000).points, 2000, {"max_passes": 2}),
-    ("UNIF 200k, 2 passes", Synthetic.of("unif", 200_000).points, 8000, {"max_passes": 2}),
+    ("UNIF 200k, 4 passes", Synthetic.of("unif", 200_000).points, 2000, {"max_passes": 4}),
+    ("UNIF 200k, 4 passes", Synthetic.of("unif", 200_000).points, 8000, {"max_passes": 4}),
 ]
 
 

@@ -37,7 +37,8 @@ class Search:
         k, cover = len(centers), pool.cover(centers)
         self.step, self.current = _FIRST_STEP, self.current[:0]
         starts = [cover]
-        if pool.metric.flat and len(cover.served) >= 8 * k:
+        # With few rows per center, returning to rows costs what drifting gained.
+        if pool.metric.flat and len(cover.served) >= (8 if k <= 1000 else 40) * k:
             size = min(max(300 * k, 10_000), max(2**17 // pool.metric.d + 10 * k, 30 * k))
             net = pool.net(cover.served, min(size, len(cover.served) // 2 + SMALL_POOL))
             work = pool.effort * max(1.0, k / 1000) * len(pool) / len(net)
@@ -49,8 +50,8 @@ class Search:
         """A cover at least as good. Stops early at the goal."""
         k = len(best.centers)
         work = pool.effort * max(1.0, k / 2000)
-        if len(pool) > SMALL_POOL and not len(self.witnesses):
-            self._add_witnesses(pool, pool.net(best.served, 4 * k + 500))
+        if len(pool) > SMALL_POOL and len(self.witnesses) < 4 * k:
+            self._add_witnesses(pool, pool.net(best.served, 8 * k))
         while work > 0 and best.radius > goal and not self.expired():
             target = max(best.radius * (1 - self.step), goal * (1 - _LEAST_STEP))
             found, spent = self._cover_witnesses(pool, best, target, work)
