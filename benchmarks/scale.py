@@ -75,11 +75,11 @@ def workers(folder):
     ):
         print("skipping the cluster: no Docker engine answers", file=sys.stderr)
         return
-    table("The compose cluster, 1M x 128, k = 1,000", "workers of one core", "seconds")
+    table("The compose cluster, 1M x 128, k = 10,000", "workers of one core", "seconds")
     try:
         for count in (1, 2):
             subprocess.run([CLUSTER, "up", str(count)], check=True)
-            job = [CLUSTER, "fit", folder, "-k", "1000", "--partitions", "4", "--json"]
+            job = [CLUSTER, "fit", folder, "-k", "10000", "--partitions", "4", "--json"]
             row(count, json.loads(subprocess.check_output(job))["seconds"])
     finally:
         subprocess.run([CLUSTER, "down"], check=True)

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from math import ceil
 
 from ..errors import InputError
-from ..kernels.block import Block, chunks
+from ..kernels.block import Block, chunks, drain
 from ..runtime.dataset import Dataset
+from ..runtime.engine import RDD
 from .problem import Picks, Problem
 
 
@@ -44,11 +45,17 @@ def mrg(data: Dataset, problem: Problem, *, always_split: bool = True) -> Picks:
             sample = sample.spread(ceil(sample.n / capacity))
 
     with engine.step(f"MRG round {rounds - 1}: GON on each machine" if rounds > 1 else "gathering"):
-        # Merging only concatenates. GON at each merge would add levels unseen.
-        union = blocks.reduce(operator.add) if sample.n else problem.no_rows()
+        union = _union(blocks) if sample.n else problem.no_rows()
     with engine.step(f"MRG round {rounds}: GON on {len(union):,} rows"):
-        order = problem.gon(union.in_row_order(), spare=1)
+        order = problem.gon(union, spare=1)
     return Picks(order, union, rounds, rounds, guarantee=problem.factor(2 * rounds))
+
+
+def _union(blocks: RDD) -> Block:
+    """Merging only lists the blocks. GON at each merge would add levels unseen."""
+    # Sorted in the tasks, they are as a rule in order already, and the driver copies them once.
+    listed = blocks.map(lambda block: [block.in_row_order()]).reduce(operator.iadd)
+    return drain(listed).in_row_order()
 
 
 def _most_picks(sizes: tuple[int, ...], k: int, capacity: int) -> int:

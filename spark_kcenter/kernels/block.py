@@ -40,6 +40,8 @@ class Block:
 
     def in_row_order(self) -> "Block":
         """Each row once, by row number."""
+        if (self.rows[:-1] < self.rows[1:]).all():
+            return self
         return self[np.unique(self.rows, return_index=True)[1]]
 
 
@@ -64,14 +66,14 @@ def chunks(blocks: Iterable[Block], size: int) -> Iterator[Block]:
             held.append(block[:room])
             block, room = block[room:], room - len(held[-1])
             if room == 0:
-                yield _drain(held)
+                yield drain(held)
                 room = size
     if held:
-        yield _drain(held)
+        yield drain(held)
 
 
-def _drain(held: list[Block]) -> Block:
-    """Join the blocks and forget them, so that a chunk is not in memory twice while in use."""
+def drain(held: list[Block]) -> Block:
+    """Join the blocks and forget them, so that their rows are not in memory twice while in use."""
     joined = concatenate(held)
     held.clear()
     return joined
