@@ -42,7 +42,7 @@ def target_radius(source_of):
         runs = (
             mrg(source, **options),
             eim(source, **options),
-            mrg(source, refine=True, max_passes=4, **options),
+            mrg(source, refine=True, **options),
         )
         row(f"{kind}, {n:,} x {d}", radius, sequential, *(run.k / sequential for run in runs))
 

@@ -64,6 +64,11 @@ def test_initial_centers_that_cover_everything(cluster_with, options):
     assert (result.k, result.radius) == (0, 0)
 
 
+def test_initial_centers_that_reach_a_radius_leave_nothing_to_refine():
+    result = gon(np.eye(3), radius=2, initial_centers=np.zeros((1, 3)), refine=True)
+    assert (result.k, result.radius) == (0, 1)
+
+
 @pytest.mark.parametrize(("d", "radius"), [(2, 0.05), (8, 0.8)])
 def test_a_target_radius(cluster_with, random, d, radius):
     points = random.random((12_000, d))
@@ -78,6 +83,25 @@ def test_refinement_needs_fewer_centers_for_a_radius(cluster_with, random):
     result = cluster_with(points, radius=0.15, refine=True, max_passes=4)
     assert radius_of(points, result.centers) <= 0.15
     assert result.k < 0.9 * gon(points, radius=0.15).k
+
+
+@pytest.mark.parametrize(
+    ("radius", "options"),
+    [
+        (5.5, {}),
+        (5.5, {"capacity": 1500}),
+        (5.5, {"outliers": 10, "initial_centers": np.full((1, 16), 2.0)}),
+        (18, {"metric": "manhattan"}),
+    ],
+)
+def test_in_many_dimensions_central_rows_cover_a_radius_with_far_fewer(random, radius, options):
+    points = random.normal(size=(3000, 16))
+    result = gon(points, radius=radius, refine=True, max_passes=1, **options)
+    centers = np.concatenate([result.centers, options.get("initial_centers", points[:0])])
+    reach = np.sort(distances(points, centers, options.get("metric", "euclidean")).min(axis=1))
+    assert result.radius == pytest.approx(reach[-1 - options.get("outliers", 0)])
+    assert result.lower_bound <= result.radius <= radius
+    assert result.k < 0.6 * gon(points, radius=radius, **options).k
 
 
 @pytest.mark.parametrize("refine", [False, True])

@@ -13,8 +13,10 @@ from ..runtime.dataset import Dataset
 from ..runtime.engine import Engine
 from .capacity import sendable_rows
 from .harvest import Harvest, harvest
+from .mrg import mrg
 from .problem import Problem
 from .sampling import uniform_sample
+from .within_radius import cover_within_radius
 
 _ROWS, _VALUES, _LEAST_ROWS = 2**17, 2**23, 32
 _ROWS_PER_CENTER, _LEAST_PER_CENTER = 128, 8  # with few rows per center, the pool misleads
@@ -41,10 +43,7 @@ class PoolKeeper:
             self.sample = uniform_sample(self.data, self.size // 2, problem.seed)
         self.pool, self.news = Pool(self.sample, problem.metric, problem.outliers), self.sample[:0]
         if not self.whole:
-            to_fixed = nearest(centers.points, problem.fixed, problem.metric)[1]
-            self.measure(
-                "gathering rows to refine on", centers.carrying(to_fixed), None, centers.rows
-            )
+            self.measure("gathering rows to refine on", self._carrying(centers), None, centers.rows)
 
     def measure(
         self, name: str, centers: Block, proof: Certificate | None, in_use: Array
@@ -59,6 +58,16 @@ class PoolKeeper:
             rows = concatenate([centers, self.pool.block[at[at >= 0]], self.news, self.sample])
             self.pool = replace(self.pool, block=rows.in_row_order())
         return found
+
+    def completed(self, centers: Block, most: int) -> Block | None:
+        """These, and MRG's for the rows beyond the target radius; None if that is over `most`."""
+        fixed = np.concatenate([self.problem.fixed, centers.points])
+        remaining = replace(self.problem, fixed=fixed, k=most - len(centers))
+        rest = cover_within_radius(self.data, remaining, mrg, batch=most)
+        return None if rest is None else centers + self._carrying(rest.centers)
+
+    def _carrying(self, rows: Block) -> Block:
+        return rows.carrying(nearest(rows.points, self.problem.fixed, self.problem.metric)[1])
 
 
 def _carrying_distance_to_fixed(data: Dataset, problem: Problem) -> Dataset:

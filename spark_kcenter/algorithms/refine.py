@@ -15,7 +15,8 @@ from ..kernels.block import Block
 from ..kernels.certificate import Certificate, rounded_down
 from ..kernels.refining.bounding import MOST_CENTERS, Bounding
 from ..kernels.refining.pool import Cover
-from ..kernels.refining.search import Search, better_start, with_fewer_centers
+from ..kernels.refining.search import Search, better_start
+from ..kernels.refining.set_cover import greedy_centers, with_fewer_centers
 from ..model import ROUNDING
 from ..options import Options
 from ..result import Progress
@@ -36,7 +37,7 @@ def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -
     # The search makes thousands of small products, on which BLAS threads only wait for each other.
     with Budget(options.time_limit) as budget, threadpool_limits(1):
         run = _Refinement(data, start, problem, options, budget)
-        if 0 < start.radius <= problem.radius * ROUNDING:
+        if len(start.centers) > 1 and 0 < start.radius <= problem.radius * ROUNDING:
             run.use_fewer_centers()
         run.close_the_gap()
         solution = replace(start, witnesses=run.witnesses, bound=run.bound)
@@ -70,7 +71,10 @@ class _Refinement:
 
     def use_fewer_centers(self) -> None:
         """Drop a share of the centers and win back the radius; on failure, a smaller share."""
-        goal, share, cover, misses = self.problem.radius, 0.2, None, 0
+        hoped_for = 0.8 * len(self.centers)
+        self._cover_greedily()
+        share = max(1 - hoped_for / len(self.centers), 0.05)
+        goal, cover, misses = self.problem.radius, None, 0
         passes = ceil(self.options.max_passes * 3 / 4)
         while len(self.centers) > 1 and len(self.history) <= passes and not self.budget.expired():
             pool, count = self.keeper.pool, ceil(share * len(self.centers))
@@ -117,6 +121,16 @@ class _Refinement:
                 self.centers, self.radius = trial, found.radius
             if proof is not None and found.bound > self.bound:
                 self.witnesses, self.bound = proof.witnesses, found.bound
+            self._record()
+
+    def _cover_greedily(self) -> None:
+        pool, goal, k = self.keeper.pool, self.problem.radius, len(self.centers)
+        picks = greedy_centers(pool, pool.find(self.centers.rows), goal, self.problem.random(3))
+        if not 0 < len(picks) < k or self.budget.expired():
+            return
+        trial = self.keeper.completed(pool.block[picks], k - 1)
+        if trial is not None:
+            self.centers, self.radius = trial, self._measure(trial, None).radius
             self._record()
 
     def _measure(self, centers: Block, proof: Certificate | None) -> Harvest:

@@ -13,6 +13,7 @@ from ..nearest import nearest
 from ..tracking import FEW_DIMENSIONS
 
 SMALL_POOL = 2500  # up to here, every row is a witness and a candidate
+MOST_PAIRS = 2**24  # of a candidate and a row that it covers, held at once
 
 
 class Cover(NamedTuple):

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..arrays import Array, largest, least_per_group
 from ..neighbours import incidence
-from .pool import SMALL_POOL, Cover, Pool
+from .pool import MOST_PAIRS, SMALL_POOL, Cover, Pool
 from .recenter import minimax_rows, relaxed
 from .swaps import Swaps
 
 _WORK_PER_PAIR = 8
-_MOST_PAIRS = 2**24
 _FIRST_STEP, _LEAST_STEP = 0.04, 1e-7
 
 
@@ -89,7 +88,7 @@ class Search:
         witnesses, weights = at[live], self.weights[live]
         candidates = self._candidates(pool, best, np.concatenate([witnesses, current]))
         covers = incidence(
-            pool.points[candidates], pool.points[witnesses], target, pool.metric, _MOST_PAIRS
+            pool.points[candidates], pool.points[witnesses], target, pool.metric, MOST_PAIRS
         )
         if covers is None or not covers.nnz:
             return None, work
@@ -149,15 +148,3 @@ def better_start(pool: Pool, centers: Array) -> Array:
     picks = pool.net(given.served, len(centers))
     better = len(picks) == len(centers) and pool.cover(picks).radius < 0.9 * given.radius
     return picks if better else centers
-
-
-def with_fewer_centers(pool: Pool, centers: Array, radius: float, count: int) -> Array:
-    """The centers less the `count` that cover fewest rows on their own."""
-    needy = np.setdiff1d(np.flatnonzero(pool.to_fixed > radius), pool.cover(centers).left_out)
-    covers = incidence(
-        pool.points[centers], pool.points[needy], radius, pool.metric, 4 * _MOST_PAIRS
-    )
-    if covers is None:
-        return centers[: len(centers) - count]
-    swaps = Swaps(covers, np.arange(len(centers)), np.ones(len(needy)))
-    return centers[swaps.without_least_useful(count)]
