@@ -33,7 +33,7 @@ class Options:
     initial_centers: Any = None
     refine: bool = False
     gap: float = 0.01
-    max_passes: int = 12
+    max_passes: int = 10
     time_limit: float | None = None
     partitions: int | None = None
     capacity: int | None = None

@@ -29,8 +29,7 @@ from .pool_keeper import PoolKeeper
 from .problem import Problem
 from .solution import Solution
 
-_IDLE_PASSES = 3  # without a gain worth the name, before the search or the bounding rests
-_WORTHWHILE = 1e-3
+_WORTHWHILE = 2e-3  # a pass that gains less counts as idle
 
 
 def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -> Solution:
@@ -95,7 +94,8 @@ class _Refinement:
                 break
 
     def close_the_gap(self) -> None:
-        searching = _IDLE_PASSES if len(self.centers) else 0
+        patience = max(2, self.options.max_passes // 5)  # idle passes, before a side rests
+        searching = patience if len(self.centers) else 0
         bounding = searching if max(len(self.centers), self.problem.outliers) <= MOST_CENTERS else 0
         trial = None
         while not self._stops(stalled=not (searching or bounding)):
@@ -114,9 +114,9 @@ class _Refinement:
             found = self._measure(trial, proof)
             # Where the pool flattered the trial, it now has the rows to do better with.
             hopeful = min(found.radius / self.radius, cover.radius / (found.radius or 1))
-            searching = _IDLE_PASSES if hopeful < 1 - _WORTHWHILE else max(searching - 1, 0)
+            searching = patience if hopeful < 1 - _WORTHWHILE else max(searching - 1, 0)
             raised = proof is not None and proof.cap > self.bound * (1 + 2 * _WORTHWHILE)
-            bounding = _IDLE_PASSES if raised else max(bounding - 1, 0)
+            bounding = patience if raised else max(bounding - 1, 0)
             if found.radius < self.radius:
                 self.centers, self.radius = trial, found.radius
             if proof is not None and found.bound > self.bound:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _WORTH_A_JVM = 2**25  # bytes; less is done before Spark would have started
-_DEMO_PASSES = 4
+_DEMO_PASSES = 3
 
 
 class Outcome(NamedTuple):

@@ -72,7 +72,7 @@ class Pool:
     @property
     def effort(self) -> float:
         """The work that the search, or the bounding, may do between two passes."""
-        return 3e9 if len(self) > SMALL_POOL else 1.6e9 * min(1.0, len(self) / 1000) ** 1.4
+        return 2.3e9 if len(self) > SMALL_POOL else 1.2e9 * min(1.0, len(self) / 1000) ** 1.4
 
     def cost(self, centers: int) -> float:
         """Of finding each row's nearest center."""
