@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,6 @@ from ..kernels.threshold import hochbaum_shmoys
 from ..options import Dialect, Options
 from ..runtime.dataset import Dataset, even_cuts
 from ..runtime.engine import Engine
-from ..runtime.spark_engine import SparkEngine
 from .plan import REAL_FILES, Trial
 from .stopwatch import TimedEngine
 from .synthetic import Synthetic
@@ -36,13 +36,19 @@ def run_trials(
     points = _points(trials[0], folder)
     rows = Block(points, np.arange(len(points)))
     parts = [rows[start:stop] for start, stop in pairwise(even_cuts(len(rows), trials[0].machines))]
-    with SparkEngine(context) as holder:
+    with TimedEngine(context) as holder:  # PySpark's own profiler would print at exit
         blocks = holder.keep(holder.parallelize(parts))
-        blocks.count()
+        blocks.foreach(_load_libraries)
+        _load_libraries(rows)
         for trial in trials:
             with TimedEngine(context) as engine:
                 data = Dataset(engine, blocks, tuple(map(len, parts)), points.shape[1])
                 yield trial, _run(trial, rows, data, engine)
+
+
+def _load_libraries(_: Block) -> None:
+    """Else the first trial that needs a tree is charged for the import."""
+    import_module("scipy.spatial")
 
 
 def _run(trial: Trial, rows: Block, data: Dataset, engine: TimedEngine) -> dict[str, Any]:
