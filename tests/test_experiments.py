@@ -45,7 +45,7 @@ def test_a_study_resumes_after_an_interruption(tmp_path):
     journal = tmp_path / "runs.jsonl"
     lines = journal.read_text().splitlines(keepends=True)
     journal.write_text("".join(lines[:-1]) + lines[-1][:20])
-    subprocess.run(study, check=True, capture_output=True)
+    assert len(subprocess.run(study, check=True, capture_output=True).stdout.splitlines()) == 1
 
     *kept, redone = journal.read_text().splitlines(keepends=True)
     assert kept == lines[:-1]
