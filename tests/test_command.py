@@ -109,7 +109,8 @@ def test_overwrite_replaces_only_our_own(command, towns):
 def test_a_driver_killed_while_writing_leaves_the_old_output(command, towns, blow):
     before = {path.name: path.read_bytes() for path in Path("model").iterdir()}
     script = (
-        "import sys, time, spark_kcenter.report.folder as f, spark_kcenter.cli.main as m;"
+        "import signal, sys, time, spark_kcenter.report.folder as f, spark_kcenter.cli.main as m;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"  # background jobs ignore it
         "f.report_html = lambda *_: time.sleep(60); sys.exit(m.main())"
     )
     line = "fit towns.csv -k 3 --algorithm gon --output model --overwrite"
@@ -118,7 +119,9 @@ def test_a_driver_killed_while_writing_leaves_the_old_output(command, towns, blo
         assert driver.poll() is None
         time.sleep(0.05)
     driver.send_signal(blow)
-    assert b"Traceback" not in driver.communicate()[1]
+    said = driver.communicate()[1]
+    assert b"Traceback" not in said
+    assert (b"error: interrupted" in said) == (blow == signal.SIGINT)
     assert {path.name: path.read_bytes() for path in Path("model").iterdir()} == before
     command(line)
     assert sorted(os.listdir()) == ["model", "towns.csv"]
