@@ -1,59 +1,146 @@
 """The public functions."""
 
 import os
-import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Never
 
 from .errors import InputError
 from .fitting import fit
-from .io.memory import ArraySource, RDDSource
-from .io.source import Source, refuse_connect
-from .options import ColumnChoice, Dialect, Options
+from .options import (
+    ColumnChoice,
+    Dialect,
+    Lazy,
+    MetricChoice,
+    Options,
+    Path,
+    Points,
+    Scale,
+    SmallInput,
+)
+from .reading.sources.base import Source
+from .reading.sources.opening import open_input, source_of
 from .result import Result
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
-def gon(points: Any, k: int | None = None, **options: Any) -> Result:
-    """Gonzalez's farthest-first traversal, in this process: within a factor 2 of the optimum.
+def gon(
+    points: Points | Source,
+    k: int | None = None,
+    *,
+    start: int | None = None,
+    metric: MetricChoice = Options.metric,
+    scale: Scale = Options.scale,
+    packed_bits: bool = False,
+    columns: ColumnChoice = None,
+    exclude_columns: ColumnChoice = None,
+    skip_bad_rows: bool = False,
+    radius: float | None = None,
+    outliers: int | float | str = 0,
+    initial_centers: SmallInput | Source | None = None,
+    candidates: SmallInput | Source | None = None,
+    pairs: str | Sequence[str] | None = None,
+    refine: bool = False,
+    gap: float = Options.gap,
+    max_passes: int = Options.max_passes,
+    time_limit: float | None = None,
+    partitions: int | None = None,
+    capacity: int | None = None,
+    seed: int = Options.seed,
+    **others: Never,
+) -> Result:
+    """Gonzalez's farthest-first traversal: within a factor 2 of the optimum.
 
-    `points` is an array with a point per row, or a pandas or Arrow table; no Spark is loaded for
-    these. Anything that `mrg` takes is gathered on the driver. `start` is the row of the first
-    center. The other options are those of `mrg`.
+    `points` is an array or a SciPy sparse matrix with a point per row, or a pandas, Polars or Arrow
+    table; these load no Spark. Anything that `mrg` takes is gathered on the driver, or above the
+    `capacity` taken in passes, with the same picks. `start` is the row of the first center. The
+    other options are those of `mrg`.
 
     >>> gon([[0, 0], [1, 0], [9, 9]], 2, start=1).center_rows.tolist()
     [1, 2]
     """
-    return _fit("gon", points, k, options)
+    return _fit("gon", **locals())
 
 
-def mrg(points: Any, k: int | None = None, **options: Any) -> Result:
+def mrg(
+    points: Lazy | Source,
+    k: int | None = None,
+    *,
+    metric: MetricChoice = Options.metric,
+    scale: Scale = Options.scale,
+    packed_bits: bool = False,
+    columns: ColumnChoice = None,
+    exclude_columns: ColumnChoice = None,
+    skip_bad_rows: bool = False,
+    radius: float | None = None,
+    outliers: int | float | str = 0,
+    initial_centers: SmallInput | Source | None = None,
+    candidates: SmallInput | Source | None = None,
+    pairs: str | Sequence[str] | None = None,
+    refine: bool = False,
+    gap: float = Options.gap,
+    max_passes: int = Options.max_passes,
+    time_limit: float | None = None,
+    partitions: int | None = None,
+    capacity: int | None = None,
+    seed: int = Options.seed,
+    **others: Never,
+) -> Result:
     """MapReduce Gonzalez on Spark: GON on each partition, then on the union. A factor 4, as a rule.
 
     `points` is an RDD of vectors, a DataFrame, or what `read_points` returns.
 
     Options:
         metric: "euclidean", "cosine", "haversine", "manhattan", "chebyshev", "hamming",
-            "jaccard", or a function `metric(points, center)` that gives a distance per point.
+            "jaccard", or a function `metric(points, center)` that gives a distance per point; or
+            "precomputed", for a row of costs per place, with a column per site.
         scale: "none", "standard" or "minmax".
+        packed_bits: for hamming and jaccard, each byte holds eight positions.
         columns, exclude_columns: names, positions, or ranges such as "0-9".
         skip_bad_rows: count rows that cannot be used, instead of refusing them.
         refine, gap, max_passes, time_limit: lower the radius and raise the bound, and when to stop.
         radius: cover every row within this distance; k is then a cap, or None.
         outliers: how many rows may be left out, as a count or a share such as "0.1%".
+        candidates: the only points that may be centers: an array, a table or a path.
+        pairs: the columns of place, site and cost, for a table of costs in long form.
         initial_centers: fixed centers, which do not count toward k.
         partitions, capacity, seed: the machines, the rows that each may hold, and the randomness.
 
-    >>> rdd = spark.sparkContext.parallelize([[0.0], [1.0], [10.0], [11.0]], 2)
-    >>> result = mrg(rdd, 2)
+    >>> line = spark.createDataFrame([[0.0], [1.0], [10.0], [11.0]], ["x"])
+    >>> result = mrg(line, 2, partitions=2)
     >>> result.center_rows.tolist(), result.radius, result.guarantee
     ([0, 3], 1.0, 4.0)
     """
-    return _fit("mrg", points, k, options)
+    return _fit("mrg", **locals())
 
 
-def eim(points: Any, k: int | None = None, **options: Any) -> Result:
+def eim(
+    points: Lazy | Source,
+    k: int | None = None,
+    *,
+    epsilon: float = Options.epsilon,
+    phi: float = Options.phi,
+    metric: MetricChoice = Options.metric,
+    scale: Scale = Options.scale,
+    packed_bits: bool = False,
+    columns: ColumnChoice = None,
+    exclude_columns: ColumnChoice = None,
+    skip_bad_rows: bool = False,
+    radius: float | None = None,
+    outliers: int | float | str = 0,
+    initial_centers: SmallInput | Source | None = None,
+    candidates: SmallInput | Source | None = None,
+    pairs: str | Sequence[str] | None = None,
+    refine: bool = False,
+    gap: float = Options.gap,
+    max_passes: int = Options.max_passes,
+    time_limit: float | None = None,
+    partitions: int | None = None,
+    capacity: int | None = None,
+    seed: int = Options.seed,
+    **others: Never,
+) -> Result:
     """Iterative sampling on Spark, then GON on the sample: a factor 10, with high probability.
 
     `epsilon` (0.1) sets the sample's size, and `phi` (8) how many rows stay after each iteration;
@@ -63,13 +150,13 @@ def eim(points: Any, k: int | None = None, **options: Any) -> Result:
     >>> eim(line, 2, phi=6).radius < 1
     True
     """
-    return _fit("eim", points, k, options)
+    return _fit("eim", **locals())
 
 
 def read_points(
     spark: "SparkSession",
-    path: Any,
-    *more_paths: Any,
+    path: Path | Sequence[Path],
+    *more_paths: Path,
     columns: ColumnChoice = None,
     exclude_columns: ColumnChoice = None,
     delimiter: str | None = None,
@@ -77,53 +164,39 @@ def read_points(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
+    input_format: str | None = None,
 ) -> Source:
     """Files as input for `mrg`, `eim` and `gon`. Only their heads are read here.
 
     A path is a file, a folder, a glob or a URI, or a list of those. The format and its dialect are
-    found by looking; the last five arguments settle what looking cannot. `header` is a line
-    number from 1, or 0 for none. The object returned is only for passing on.
+    found by looking; `delimiter` to `sheet` settle what looking cannot. `header` is a line
+    number from 1, or 0 for none. With `input_format`, that data source of Spark's reads the paths
+    instead; "table" takes them for names in the catalog. The object returned is for passing on.
 
     >>> path = tmp_path / "towns.csv"
     >>> _ = path.write_text("town;lat;lon\\nOslo;59,9;10,8\\nRome;41,9;12,5\\n")
     >>> round(mrg(read_points(spark, path), 1, metric="haversine").radius)
     2005
     """
-    from .io.files import FileSource
-
-    refuse_connect(spark)
-    paths = [*(path if isinstance(path, list | tuple) else [path]), *more_paths]
+    paths = [*([path] if isinstance(path, str | os.PathLike) else path), *more_paths]
     dialect = Dialect(
         delimiter=delimiter, decimal=decimal, encoding=encoding, header=header, sheet=sheet
     )
-    source = FileSource([os.fspath(one) for one in paths], dialect, spark)
+    source = open_input([os.fspath(one) for one in paths], dialect, spark, input_format)
     source.choice = (columns, exclude_columns)
     return source
 
 
-def _fit(algorithm: str, points: Any, k: int | None, given: dict[str, Any]) -> Result:
+def _fit(algorithm: str, /, points: object, others: dict[str, Any], **named: Any) -> Result:
+    """`others` are options of another algorithm, or mistakes; `Options` says which."""
+    given = named | others
     if given.setdefault("algorithm", algorithm) != algorithm:
         raise InputError(f"{algorithm}() runs {algorithm}; call {given['algorithm']}() instead")
-    options = Options.of(k=k, **given)
-    source = _source_of(points)
-    if source.context is None and algorithm != "gon":
+    options = Options.of(**given)
+    source = source_of(points)
+    if source.spark is None and algorithm != "gon":
         raise InputError(
             f"{algorithm} takes an RDD, a DataFrame or read_points(spark, path); for an array, "
             "use gon, or spark.sparkContext.parallelize"
         )
     return fit(source, options)
-
-
-def _source_of(points: Any) -> Source:
-    if isinstance(points, Source):
-        return points
-    if "pyspark" in sys.modules:
-        from pyspark import RDD
-
-        if isinstance(points, RDD):
-            return RDDSource(points)
-        if type(points).__module__.startswith("pyspark.sql"):
-            from .io.dataframe import DataFrameSource
-
-            return DataFrameSource(points)
-    return ArraySource(points)

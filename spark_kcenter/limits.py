@@ -1,6 +1,7 @@
 """Sizes past which the product refuses at once, instead of failing hours later."""
 
 MAX_DIMENSION = 65_536
+MAX_SPARSE_DIMENSION = 2**24
 MAX_CENTERS = 1_000_000
 MAX_CENTER_VALUES = 2**30  # k x d
 MAX_OUTLIERS = 20_000

@@ -2,35 +2,68 @@
 
 import codecs
 import math
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal, Protocol, get_args, runtime_checkable
 
 from .errors import InputError, warn
 from .limits import MAX_CENTERS, MAX_OUTLIERS
 
-if TYPE_CHECKING:
-    from .kernels.metrics import DistanceFunction
-
-ALGORITHMS = ("mrg", "eim", "gon")
-SCALES = ("none", "standard", "minmax")
-
+Algorithm = Literal["mrg", "eim", "gon"]
+Scale = Literal["none", "standard", "minmax"]
+MetricName = Literal[
+    "euclidean",
+    "cosine",
+    "haversine",
+    "manhattan",
+    "chebyshev",
+    "hamming",
+    "jaccard",
+    "precomputed",
+]
+# Any text is taken, and checked; the names are there for an editor to offer.
+MetricChoice = MetricName | str | Callable[[Any, Any], Any]
 ColumnChoice = str | int | Sequence[str | int] | None
+
+
+@runtime_checkable
+class InMemory(Protocol):
+    """An array, a sparse matrix, a tensor, or a pandas, Polars or Arrow table."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+class Lazy(Protocol):
+    """An RDD, a DataFrame, or Polars' LazyFrame."""
+
+    def collect(self) -> object: ...
+
+
+Points = InMemory | Lazy | Sequence[object]
+Path = str | os.PathLike[str]
+SmallInput = Points | Path
+
+ALGORITHMS, SCALES = get_args(Algorithm), get_args(Scale)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
     k: int | None = None
     algorithm: str = "mrg"
-    metric: "str | DistanceFunction" = "euclidean"
-    scale: str = "none"
+    metric: MetricChoice = "euclidean"
+    scale: Scale = "none"
+    packed_bits: bool = False
     columns: ColumnChoice = None
     exclude_columns: ColumnChoice = None
     skip_bad_rows: bool = False
     radius: float | None = None
     outliers: int | float | str = 0
-    initial_centers: Any = None
+    initial_centers: SmallInput | None = None
+    candidates: SmallInput | None = None
+    pairs: Sequence[str] | None = None
     refine: bool = False
     gap: float = 0.01
     max_passes: int = 10
@@ -53,6 +86,10 @@ class Options:
         return options
 
     def __post_init__(self) -> None:
+        if self.pairs is not None:
+            object.__setattr__(self, "pairs", pair_names(self.pairs))
+            if self.metric == Options.metric:
+                object.__setattr__(self, "metric", "precomputed")
         for name, least in _LEAST_WHOLE_NUMBER.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(name, value, least))
@@ -72,8 +109,10 @@ class Options:
         self.outlier_count(None)
 
     def _check_metric(self) -> None:
-        from .kernels.metrics import METRICS  # here, so that --help loads no NumPy
+        from .kernels.choosing import METRICS  # here, so that --help loads no NumPy
 
+        if self.packed_bits and self.metric not in ("hamming", "jaccard"):
+            raise InputError("packed bits need --metric hamming or jaccard")
         if callable(self.metric):
             return
         _one_of("metric", self.metric, METRICS)
@@ -86,6 +125,14 @@ class Options:
     def _check_combinations(self) -> None:
         if self.columns is not None and self.exclude_columns is not None:
             raise InputError("give columns or exclude_columns, not both")
+        if self.pairs is not None and self.metric != "precomputed":
+            raise InputError("pairs hold their own costs; leave the metric out")
+        if self.metric == "precomputed" and self.candidates is not None:
+            raise InputError("a table's sites are its columns; choose among them with --columns")
+        if self.start and (
+            self.metric == "precomputed" or (self.candidates is not None and not self.k)
+        ):
+            raise InputError("start has no meaning here; vary the seed instead")
         if self.start is not None and self.algorithm != "gon":
             raise InputError("start is for gon; vary the seed to vary mrg and eim")
         if self.start and self.initial_centers is not None:
@@ -150,6 +197,15 @@ class Dialect:
                 ) from None
 
 
+def pair_names(pairs: str | Sequence[str]) -> tuple[str, ...]:
+    names = tuple(
+        str(name).strip() for name in (pairs.split(",") if isinstance(pairs, str) else pairs)
+    )
+    if len(set(names)) != 3 or len(names) != 3:
+        raise InputError(f"pairs must name three columns, PLACE,SITE,COST, not {pairs!r}")
+    return names
+
+
 def _one_of(what: str, value: object, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(map(repr, choices))}")
@@ -162,7 +218,7 @@ def whole_number(name: str, value: object, least: int) -> int:
     return int(value)
 
 
-def _real(name: str, value: Any, *, zero_allowed: bool) -> None:
+def _real(name: str, value: object, *, zero_allowed: bool) -> None:
     number = float(value) if isinstance(value, Real) else math.nan
     if not (0 < number < math.inf or (zero_allowed and number == 0)):
         floor = "of at least 0" if zero_allowed else "above 0"

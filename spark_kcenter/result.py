@@ -1,22 +1,24 @@
 """What `gon`, `mrg` and `eim` return."""
 
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
 
 import numpy as np
 
+from .algorithms.solution import Progress
+from .errors import InputError
 from .kernels.arrays import Array
 from .model import Model
-
-
-class Progress(NamedTuple):
-    """The best solution after a pass of refinement. Pass 0 is the start."""
-
-    passes: int
-    k: int
-    radius: float
-    lower_bound: float
-    seconds: float
+from .options import Path, Points
+from .reading.batch import Batch
+from .reading.points import check, in_pieces
+from .reading.selecting import matching
+from .reading.sources.memory import ArraySource
+from .runtime import session_for
+from .storage import is_uri, locate
+from .storage.publish import Destination
+from .writing.model_files import check_savable, save_model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -24,10 +26,14 @@ class Result:
     """The centers, how well they cover the rows, and how near that is to the best possible.
 
     Attributes:
-        centers: k x d, copies of input rows, unscaled.
-        center_rows: the centers' row numbers.
+        centers: k x d, copies of input rows, unscaled. Above 65,536 columns, a SciPy `csr_array`.
+        center_rows: the centers' row numbers; among the candidates, if there are any.
+        center_names: for a table of costs, the sites' names. `center_rows` number its sites,
+            and `centers` holds those numbers too.
         radius: the largest distance from a row to its nearest center, outliers aside.
         lower_bound: no k rows reach a smaller radius.
+        optimal: proven, by the bound or by the exact finish: no k rows reach a smaller radius,
+            and no fewer reach a target radius.
         guarantee: the algorithm's worst-case factor over the optimum, or None if none is proven.
         rounds: MapReduce rounds, counted as in the paper.
         cluster_sizes, cluster_radii: one per center, then one per initial center.
@@ -39,17 +45,22 @@ class Result:
         n, d, skipped_rows: the rows used, their dimension, and the bad rows skipped.
         columns, left_out_columns: names, where the input has them.
         algorithm, metric, seed, seconds: how it was made, and in what time.
+        in_process: whether it was made without Spark.
 
     >>> from spark_kcenter import gon
     >>> result = gon([[0.0], [1.0], [10.0]], k=2)
     >>> result.center_rows.tolist(), result.radius, result.cluster_sizes.tolist()
     ([0, 2], 1.0, [2, 1])
+    >>> result.predict([[8.0], [2.0]]).tolist()
+    [1, 0]
     """
 
     centers: Array
     center_rows: Array
+    center_names: tuple[str, ...] | None
     radius: float
     lower_bound: float
+    optimal: bool
     guarantee: float | None
     rounds: int
     cluster_sizes: Array
@@ -67,6 +78,7 @@ class Result:
     metric: str
     seed: int
     seconds: float
+    in_process: bool
     _model: Model = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +97,33 @@ class Result:
         if self.lower_bound > 0:
             return self.radius / self.lower_bound - 1
         return np.inf if self.radius > 0 else 0.0
+
+    def predict(self, points: Points) -> Array:
+        """Each row's cluster, or -1 for an outlier. Takes an array or a table, as `gon` does."""
+        if type(points).__module__.startswith(("pyspark", "spark_kcenter")):
+            raise InputError(
+                "predict is for an array or a table; on Spark, use KCenter's transform"
+            )
+        return np.concatenate([self._model.predict(some)[0] for some in self._checked(points)])
+
+    def _checked(self, points: Points) -> Iterator[Array]:
+        """The rows in the model's own form, some at a time."""
+        source, model, at = ArraySource(points), self._model, 0
+        selection = matching(source.columns, source.name, model)
+        for piece in in_pieces(Batch(source.rows), selection, model.metric):
+            checked = check(piece, selection, model.metric)
+            if fault := checked.fault:
+                raise InputError(f"{source.name}, row {at + fault.position}: {fault.reason}")
+            at += checked.count
+            yield checked.points
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        """Write the folder that `assign`, `verify` and `KCenterModel.load` read."""
+        check_savable(getattr(self._model.metric, "function", None))
+        name = os.fspath(path)
+        location = locate(name, session_for(None) if is_uri(name) else None)
+        with Destination(name, location, overwrite=overwrite).staged() as stage:
+            save_model(self._model, stage.new)
 
     def __repr__(self) -> str:
         return (

@@ -7,16 +7,18 @@ from the textbook formula, and no work is skipped.
 import math
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array, diags_array
 from scipy.spatial.distance import cdist
 
-from .fitting import matching_columns
-from .io.load import load
-from .io.source import Source
 from .model import Model
+from .reading.load import load
+from .reading.selecting import matching
+from .reading.sources.base import Source, on_steady_rows
 
 Floats = NDArray[Any]
 TOLERANCE = 1e-9
@@ -29,65 +31,124 @@ class Verdict:
     radius: float
     lower_bound: float
     failures: list[str]
+    checked: list[str]  # the claims; a proof by the exact finish is not one that can be checked
     target_met: bool | None  # None without a target radius; k as a cap may leave one unmet
 
 
 def verify(model: Model, source: Source, *, skip_bad_rows: bool = False) -> Verdict:
-    selection, keep = matching_columns(source, model.columns, model.metric.d), model.outliers + 1
+    return on_steady_rows(source, lambda rows: _verify(model, rows, skip_bad_rows))
+
+
+def _verify(model: Model, source: Source, skip_bad_rows: bool) -> Verdict:
+    selection, keep = matching(source.columns, source.name, model), model.outliers + 1
     with source.engine() as engine:
         skip = skip_bad_rows or model.skipped_rows > 0
         data = load(source, engine, selection, model.metric, skip_bad_rows=skip).data
         farthest, bound, found = data.fold(
             "verifying",
-            lambda block, model: _examine(block.points.astype(np.float64), model),
+            lambda block, model: _examine(block.points, model),
             lambda a, b: (np.sort(np.append(a[0], b[0]))[-keep:], min(a[1], b[1]), a[2] + b[2]),
             model,
+            size=8 * keep + 12 * data.width * (len(model.centers) + len(model.witnesses)),
         )
     radius, noise, failures = float(farthest[0]), _NOISE.get(model.metric.name, 0.0), []
     if model.metric.geographic and radius > 20_000:
         noise = 1e-3  # km; between antipodes, the arcsine loses half its digits
     if data.n != model.n:
         failures.append(f"the model was fitted on {model.n:,} rows, and the input has {data.n:,}")
-    for name, block in (("centers", model.centers), ("witnesses", model.witnesses)):
-        if missing := (_counted(block.points) - found).total():
-            failures.append(f"{missing:,} of its {name} are not rows of the input")
+    homes = ("rows of the input", found)
+    if (sites := _sites(model)) is not None:
+        bound, homes = _bound_on_sites(sites, model), ("sites", _counted(sites))
+    for name, block, (home, there) in (
+        ("centers", model.centers, homes),
+        ("witnesses", model.witnesses, ("rows of the input", found)),
+    ):
+        if missing := (_counted(block.points) - there).total():
+            failures.append(f"{missing:,} of its {name} are not {home}")
     if not math.isclose(radius, model.radius, rel_tol=TOLERANCE, abs_tol=noise):
         failures.append(f"the radius is {radius:.10g}, not {model.radius:.10g}")
     if model.lower_bound > bound * (1 + TOLERANCE) + noise:
         failures.append(f"the certificate proves {bound:.10g}, not {model.lower_bound:.10g}")
     target = model.target_radius
     met = None if target is None else radius <= target * (1 + TOLERANCE) + noise
-    return Verdict(data.n, radius, bound, failures, met)
+    checked = ["n", "centers", "witnesses", "radius", "lower_bound"]
+    checked += ["optimal"] * (bound >= radius * (1 - TOLERANCE) - noise and target is None)
+    return Verdict(data.n, radius, bound, failures, checked, met)
+
+
+def _sites(model: Model) -> Floats | None:
+    if model.metric.is_table:
+        return np.arange(model.metric.d)[:, None]
+    return None if model.candidates is None else model.candidates.points
 
 
 def _examine(points: Floats, model: Model) -> tuple[Floats, float, Counter[tuple[float, ...]]]:
     """Of these rows: the largest distances, the bound they allow, and which the model names."""
-    centers, witnesses, weights = model.all_centers, model.witnesses.points, model.witnesses.values
-    # Outliers may excuse the heaviest witnesses. Of the other weight, some ball must hold 1/k.
+    centers, witnesses, on_rows = model.all_centers, model.witnesses.points, _sites(model) is None
+    # Unrefined, the witnesses are the centers and one more, so one table serves for both.
+    is_shared = on_rows and np.array_equal(witnesses[: len(centers)], centers)
+    bound, share, to_centers = _cap(model) if on_rows else math.inf, _share(model), []
+    for rows in _in_steps(points, max(len(centers), len(witnesses))):
+        table = _distances(witnesses if is_shared else centers, rows, model)
+        to_centers.append(table[: len(centers)].min(axis=0))
+        if on_rows and bound:
+            table = table if is_shared else _distances(witnesses, rows, model)
+            bound = _least_radius(table, model.witnesses.values, share, bound)
+    distances, kept = np.concatenate(to_centers), min(model.outliers + 1, len(points))
+    named = np.concatenate([model.centers.points, witnesses]) if on_rows else witnesses
+    likely = points if model.metric.is_sparse else points[np.isin(points[:, 0], named[:, 0])]
+    wanted = _counted(named)
+    found = Counter({point: count for point, count in _counted(likely).items() if point in wanted})
+    return np.sort(np.partition(distances, -kept)[-kept:]), bound, found
+
+
+def _share(model: Model) -> int:
+    """Outliers may excuse the heaviest witnesses. Of the other weight, some ball must hold 1/k."""
+    weights = model.witnesses.values
     to_cover = int(np.sort(weights)[: max(len(weights) - model.outliers, 0)].sum())
-    share = -(-to_cover // max(len(model.centers), 1))
-    bound = model.radius if to_cover > 0 and (weights >= 0).all() else 0.0
+    return -(-to_cover // max(len(model.centers), 1))
+
+
+def _cap(model: Model) -> float:
+    """The most that the certificate can prove: a fixed center may serve a witness."""
+    if _share(model) <= 0 or (model.witnesses.values < 0).any():
+        return 0.0
+    bound, witnesses = model.radius, model.witnesses.points
     for fixed in _in_steps(model.fixed, len(witnesses)):
         bound = _distances(fixed, witnesses, model).min(initial=bound)
+    return float(bound)
 
-    to_centers = []
-    for rows in _in_steps(points, len(centers) + len(witnesses)):
-        to_centers.append(_distances(rows, centers, model).min(axis=1))
-        table = _distances(rows, witnesses, model)
-        for row in table[(table < bound) @ weights.astype(np.float64) >= max(share, 1)]:
-            order = np.argsort(row)
-            bound = min(bound, row[order][np.cumsum(weights[order]) >= share][0])
 
-    named = np.concatenate([model.centers.points, witnesses])
-    wanted, likely = _counted(named), _counted(points[np.isin(points[:, 0], named[:, 0])])
-    found = Counter({point: count for point, count in likely.items() if point in wanted})
-    return np.sort(np.concatenate(to_centers))[-model.outliers - 1 :], float(bound), found
+def _bound_on_sites(sites: Floats, model: Model) -> float:
+    bound, share, witnesses = _cap(model), _share(model), model.witnesses
+    for some in _in_steps(sites, len(witnesses)) if bound else ():
+        table = _distances(some, witnesses.points, model).T
+        bound = _least_radius(table, witnesses.values, share, bound)
+    return bound
+
+
+def _least_radius(table: Floats, weights: Floats, share: int, bound: float) -> float:
+    """At which the ball around some site holds the share. The table is by (witness, site)."""
+    inside = table < bound
+    enough = inside.view(np.uint8).sum(axis=0, dtype=np.int32) >= share / weights.max()
+    sites = np.flatnonzero(enough)
+    for site in sites[weights @ inside[:, sites] >= share]:
+        order = np.argsort(table[:, site])
+        bound = min(bound, table[order, site][np.cumsum(weights[order]) >= share][0])
+    return float(bound)
 
 
 def _distances(a: Floats, b: Floats, model: Model) -> Floats:
+    """From each center or site of a to each row of b."""
+    if model.metric.is_table:
+        return b[:, a[:, 0]].T.astype(np.float64)
+    if model.metric.is_sparse:
+        return _sparse_distances(model.as_matrix(a), model.as_matrix(b), model.metric.name)
     a, b, name = a.astype(np.float64), b.astype(np.float64), model.metric.name
     if scaling := model.metric.scaling:
         a, b = (a - scaling.offset) / scaling.spread, (b - scaling.offset) / scaling.spread
+    if model.metric.packed:
+        a, b = (np.unpackbits((x % 256).astype(np.uint8), axis=1) for x in (a, b))
     if name == "haversine":
         (lat_a, lon_a), (lat_b, lon_b) = np.radians(a).T[:, :, None], np.radians(b).T
         across = np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_a - lon_b) / 2) ** 2
@@ -98,8 +159,30 @@ def _distances(a: Floats, b: Floats, model: Model) -> Floats:
     return cdist(a, b, "cityblock" if name == "manhattan" else name)
 
 
+def _sparse_distances(a: Any, b: Any, name: str) -> Floats:
+    """For each row of a, the columns that it uses are compared, and the others added up."""
+    used, renumbered = np.unique(np.append(a.indices, b.indices), return_inverse=True)
+    a, b = (
+        csr_array((rows.data, columns, rows.indptr), (rows.shape[0], len(used) + 1))
+        for rows, columns in zip((a, b), np.split(renumbered, [a.nnz]), strict=True)
+    )
+    if name == "jaccard":
+        shared = ((a != 0).astype(float) @ (b != 0).T).toarray()
+        either = np.diff(a.indptr)[:, None] + np.diff(b.indptr) - shared
+        return (either - shared) / either.clip(min=1)
+    if name == "cosine":
+        a, b = (diags_array(1 / np.sqrt(rows.power(2).sum(axis=1))) @ rows for rows in (a, b))
+    table, by_column, squares = np.empty((a.shape[0], b.shape[0])), b.tocsc(), b.power(2)
+    for at, (start, stop) in enumerate(pairwise(a.indptr)):
+        columns, others = a.indices[start:stop], np.ones(b.shape[1])
+        others[columns], gaps = 0, by_column[:, columns].toarray() - a.data[start:stop]
+        table[at] = (gaps**2).sum(axis=1) + squares @ others
+    return table / 2 if name == "cosine" else np.sqrt(table)
+
+
 def _in_steps(rows: Floats, others: int) -> list[Floats]:
-    step = 2**20 // (others + 1) + 1
+    values = 2**23 if rows.dtype == object else 2**17  # sparse rows take more calls for a table
+    step = min(values // (others + 1) + 8, 2**13)
     return [rows[start : start + step] for start in range(0, len(rows), step)]
 
 

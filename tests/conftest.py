@@ -1,5 +1,7 @@
 import json
 import os
+import uuid
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,6 +10,8 @@ import pytest
 
 import spark_kcenter
 from spark_kcenter.cli.main import main
+from spark_kcenter.runtime import is_connect
+from spark_kcenter.storage import locate
 
 ROOT = Path(__file__).parents[1]
 
@@ -17,13 +21,93 @@ def random():
     return np.random.default_rng(20160411)
 
 
-@pytest.fixture(params=["gon", "mrg", "eim"])
+def spread_over(spark, points, slices):
+    """The rows in equal partitions: an RDD, or where there are none a DataFrame."""
+    if not is_connect(spark):
+        return spark.sparkContext.parallelize(list(points), slices)
+    values = [np.asarray(point) for point in points]
+    kind = "float" if values and values[0].dtype == np.float32 else "double"
+    rows = spark.range(0, len(values), 1, slices)
+    return rows.mapInArrow(_rows_of(values, kind[0]), f"features array<{kind}>")
+
+
+def _rows_of(values, kind):
+    import pyarrow as pa
+
+    return lambda batches: (
+        pa.record_batch(
+            [pa.array([values[at].astype(kind) for at in batch["id"].to_pylist()])],
+            names=["features"],
+        )
+        for batch in batches
+    )
+
+
+@contextmanager
+def jobs_of(spark):
+    """A list that holds, after the block, the ids of the jobs that it ran."""
+    context, group, jobs = spark.sparkContext, str(uuid.uuid4()), []
+    context.setLocalProperty("spark.jobGroup.id", group)
+    try:
+        yield jobs
+    finally:
+        context.setLocalProperty("spark.jobGroup.id", None)
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    jobs += context.statusTracker().getJobIdsForGroup(group)
+
+
+ON_SPARK = [pytest.param(name, marks=pytest.mark.spark) for name in ("mrg", "eim")]
+STORES = [
+    pytest.param(name, marks=[pytest.mark.storage, pytest.mark.spark]) for name in ("hdfs", "s3")
+]
+
+
+class Place:
+    """A new folder, by path or by URI."""
+
+    def __init__(self, kind, request):
+        self.kind, self.spark = kind, None
+        if kind == "path":
+            self.name = str(request.getfixturevalue("tmp_path") / "place")
+        else:
+            self.spark = request.getfixturevalue("spark")
+            self.name = f"{request.getfixturevalue('stores')[kind]}/{uuid.uuid4()}"
+        self.location = locate(self.name, self.spark)
+
+    def __truediv__(self, name):
+        return f"{self.name}/{name}"
+
+    def save(self, content, name="points.csv"):
+        (self.location / name).write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return self / name
+
+    def read(self, name):
+        return self.location.run((self.location / name).read_bytes)
+
+    def files(self, name=""):
+        folder = self.location / name if name else self.location
+        return folder.run(lambda: sorted(folder.files()) if folder.entry() else [])
+
+
+@pytest.fixture(params=["path", *STORES])
+def place(request):
+    return Place(request.param, request)
+
+
+@pytest.fixture(params=STORES)
+def store(request):
+    return Place(request.param, request)
+
+
+@pytest.fixture(params=["gon", *ON_SPARK])
 def cluster_with(request):
-    """Each algorithm as a function of an array. MRG and EIM get it as an RDD."""
+    """Each algorithm as a function of an array. MRG and EIM get it on Spark."""
 
     def run(points, k=None, slices=3, **options):
         if request.param != "gon":
-            points = request.getfixturevalue("spark").sparkContext.parallelize(list(points), slices)
+            points = spread_over(request.getfixturevalue("spark"), points, slices)
         return getattr(spark_kcenter, request.param)(points, k, **options)
 
     run.name = request.param
@@ -34,9 +118,10 @@ def cluster_with(request):
 def command(capsys, tmp_path, monkeypatch, request):
     """Runs the command in this process, in a scratch folder, on the tests' session."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "spark_kcenter.cli.commands.start_session", lambda *_: request.getfixturevalue("spark")
-    )
+    for starter in ("commands.start_session", "invocation.start_session", "invocation.connect_to"):
+        monkeypatch.setattr(
+            f"spark_kcenter.cli.{starter}", lambda *_: request.getfixturevalue("spark")
+        )
 
     def run(line, *more, code=0):
         actual = main([*line.split(), *map(str, more)])

@@ -15,16 +15,16 @@ are those that carry 0.
 from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, log
-from typing import Any
 
 import numpy as np
 
 from ..errors import warn
 from ..kernels.arrays import Array
-from ..kernels.block import Block, chunks, concatenate
+from ..kernels.block import Block, concatenate
 from ..kernels.nearest import beyond, nearest
 from ..model import ROUNDING
 from ..runtime.dataset import Dataset
+from .capacity import rows_per_job
 from .mrg import mrg
 from .problem import Picks, Problem
 
@@ -47,7 +47,7 @@ def eim(data: Dataset, problem: Problem, epsilon: float, phi: float) -> Picks:
         return picks
     proven = phi > PHI_PROVEN_ABOVE and not len(problem.fixed)
     guarantee = problem.factor(4 * (2 * picks.levels) + 2) if proven else None
-    return replace(picks, rounds=3 * iterations + picks.rounds, guarantee=guarantee)
+    return replace(picks, rounds=3 * iterations + picks.rounds, guarantee=guarantee, by_chance=True)
 
 
 def _iterate(
@@ -64,21 +64,26 @@ def _iterate(
             yield block, to_s, to_h
 
     draws = rows.blocks.mapPartitionsWithIndex(drawn)
-    with engine.step(f"EIM iteration {iteration}: sampling"):
-        samples = draws.map(lambda draw: (draw[0][draw[1]], draw[0][draw[2]]))
-        if chances[0] * rows.n <= problem.capacity / 2:
-            new, held_out = zip(*samples.collect(), strict=True)
-        else:  # the sample passes through the driver a part at a time
-            new, held_out = samples.keys().toLocalIterator(), samples.values().collect()
-    with engine.step(f"EIM iteration {iteration}: Select"):
-        h, parts, sampled = concatenate(list(held_out)), [], 0
-        for part in chunks(new, problem.capacity):
-            h = h.carrying(np.minimum(h.values, nearest(h.points, part.points, metric)[1]))
-            parts.append(engine.broadcast(part.points))
-            sampled += len(part)
-        pivot = _select(h.values, rank)
+    # A sample that is much for the driver passes through it a share at a time.
+    shares = ceil(chances[0] * rows.n / rows_per_job(problem.capacity, rows.width, engine))
 
-    def remove_represented(draw: tuple[Block, Array, Any]) -> Block:
+    def share(number: int) -> list[tuple[Block, Block]]:
+        with engine.step(f"EIM iteration {iteration}: sampling"):
+            return draws.map(
+                lambda draw: (draw[0][draw[1]][number::shares], draw[0][draw[2] & (number == 0)])
+            ).collect()
+
+    parts, sampled, h = [], 0, None
+    for new, held_out in (zip(*share(number), strict=True) for number in range(shares)):
+        with engine.step(f"EIM iteration {iteration}: Select"):
+            h, part = h or concatenate(list(held_out)), concatenate(list(new)).points
+            h = h.carrying(np.minimum(h.values, nearest(h.points, part, metric)[1]))
+            parts.append(engine.broadcast(part))
+            sampled += len(part)
+    assert h is not None
+    pivot = _select(h.values, rank)
+
+    def remove_represented(draw: tuple[Block, Array, Array]) -> Block:
         block, to_s, _ = draw
         distances = np.where(to_s, 0, block.values)
         in_r = np.flatnonzero(distances > pivot)
@@ -91,7 +96,7 @@ def _iterate(
         return block.carrying(distances)[kept]
 
     after = rows.counted(f"EIM iteration {iteration}: removing", draws.map(remove_represented))
-    rows.blocks.unpersist()
+    engine.release(rows.blocks)
     return after, sampled
 
 
@@ -102,7 +107,7 @@ def _select(distances: Array, rank: int) -> float:
 
 
 def warn_of_weak_sampling(picks: Picks, n: int, phi: float) -> None:
-    if picks.rounds == picks.levels:
+    if not picks.by_chance:
         warn(
             f"EIM's sampling loop never ran: {n:,} rows are within its stopping size for this k, "
             "so GON got all of them"

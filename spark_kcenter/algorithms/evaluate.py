@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import RowsChanged
 from ..kernels.arrays import Array, largest
 from ..kernels.block import Block
 from ..kernels.certificate import Certificate, equal_weights
-from ..kernels.nearest import assign
-from ..kernels.tracking import Assignment
+from ..kernels.nearest import assign, told_of
+from ..kernels.tracking.base import Assignment
 from ..model import ROUNDING
-from ..runtime.dataset import Dataset
+from ..runtime.dataset import Dataset, bytes_per_row
 from .problem import Problem
 
 
@@ -52,21 +53,35 @@ class Evaluation:
 
 
 def evaluate(
-    data: Dataset, centers: Block, problem: Problem, certificate: Certificate | None = None
+    data: Dataset,
+    centers: Block,
+    problem: Problem,
+    certificate: Certificate | None = None,
+    *,
+    met: int = 0,
 ) -> Evaluation:
-    """One pass. The certificate's bound comes free if its witnesses are the centers plus one."""
+    """One pass. The certificate's bound comes free if its witnesses are the centers plus one.
+
+    The blocks may have been `told_of` the first `met` centers.
+    """
     metric, outliers = problem.metric, problem.outliers
     free = certificate is not None and _is_one_pick_more(certificate.witnesses, centers)
 
     def summarize(block: Block, shared: tuple[Array, Certificate | None]) -> Evaluation:
         points, proof = shared
-        found = assign(block.points, points, metric)
+        if met:
+            known = told_of(block, points[met:], met, metric).values
+            found = Assignment(np.arange(len(block)), known["label"], known["key"])
+        else:
+            found = assign(block.points, points, metric)
         distances = metric.distance(found.keys)
         tally = _tally(block, found, distances, len(points), outliers)
         if proof is None:
             return tally
         if free:
-            bound = proof.least_radius_given(block.points, found.positions, distances, metric)
+            if len(points) >= len(proof.witnesses):  # a fixed center is no witness
+                found = found._replace(runner_up_with=None)
+            bound = proof.least_radius_given(block.points, found, distances, metric)
         else:
             bound = proof.least_radius(block.points, metric)
         return replace(tally, bound=bound)
@@ -77,8 +92,10 @@ def evaluate(
         summarize,
         lambda a, b: (a + b).keeping(outliers),
         shared,
-        rows=outliers,
+        size=16 * len(shared[0]) + (outliers + 1) * bytes_per_row(data.width),
     )
+    if total.sizes.sum() + len(total.far) != data.n:  # as when a partition comes back empty
+        raise RowsChanged("the input gave other rows when Spark read it again; store it first")
     return total.keeping(int((total.far.values > total.radius * ROUNDING).sum()))
 
 
@@ -92,7 +109,7 @@ def evaluate_assignment(
         return centers, tally
     order = centers + tally.farthest
     proof = free_certificate(order, len(centers), problem)
-    bound = proof.least_radius_given(rows.points, found.positions, distances, problem.metric)
+    bound = proof.least_radius_given(rows.points, found, distances, problem.metric)
     return order, replace(tally, bound=bound)
 
 

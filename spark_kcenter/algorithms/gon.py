@@ -1,28 +1,30 @@
-"""GON on all rows, in one process."""
+"""GON on all rows: in one process if they fit, else in passes."""
 
 import numpy as np
 
-from ..errors import InputError
 from ..kernels.arrays import distinct
 from ..kernels.block import Block
-from ..kernels.farthest import traverse
-from ..kernels.tracking import track
+from ..kernels.farthest import expected_picks, traverse
+from ..kernels.trackers import track
 from ..runtime.dataset import Dataset
 from .evaluate import Evaluation, evaluate_assignment
-from .problem import Picks, Problem, picked
+from .gon_in_passes import gon_in_passes
+from .problem import Picks, Problem, no_such_start, picked
 
 
 def gon(data: Dataset, problem: Problem, start: int | None) -> tuple[Picks, Evaluation | None]:
     """The picks, and their evaluation where the traversal has done most of its work already."""
+    if data.engine.distributed and data.n > problem.capacity:
+        return gon_in_passes(data, problem, start)
     rows = data.gather("gathering")
     with data.engine.step(f"GON on {len(rows):,} rows"):
-        tracker = track(rows.points, problem.metric, problem.k + len(problem.fixed))
-        first = None
-        if len(problem.fixed):
-            tracker.add(problem.fixed[distinct(problem.fixed)])
-        else:
+        fixed, first = problem.fixed[distinct(problem.fixed)], None
+        tracker = track(
+            rows.points, problem.metric, fixed, expected_picks(problem.k, problem.radius)
+        )
+        if not len(fixed):
             first = problem.start(len(rows)) if start is None else _position(rows, start)
-        reuse = not len(problem.fixed) and not problem.outliers
+        reuse = problem.is_plain
         order = picked(rows, traverse(tracker, problem.k + (not reuse), first, problem.radius))
         evaluation = None
         if reuse:
@@ -33,5 +35,5 @@ def gon(data: Dataset, problem: Problem, start: int | None) -> tuple[Picks, Eval
 def _position(rows: Block, start: int) -> int:
     found = np.flatnonzero(rows.rows == start)
     if not len(found):
-        raise InputError(f"start = {start} is not a usable row; rows go from 0 to {rows.rows[-1]}")
+        raise no_such_start(start, len(rows))
     return int(found[0])

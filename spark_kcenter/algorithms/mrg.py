@@ -13,8 +13,9 @@ from math import ceil
 
 from ..errors import InputError
 from ..kernels.block import Block, chunks, drain
-from ..runtime.dataset import Dataset
+from ..runtime.dataset import Dataset, bytes_per_row
 from ..runtime.engine import RDD
+from .capacity import OBJECT_BYTES
 from .problem import Picks, Problem
 
 
@@ -45,16 +46,23 @@ def mrg(data: Dataset, problem: Problem, *, always_split: bool = True) -> Picks:
             sample = sample.spread(ceil(sample.n / capacity))
 
     with engine.step(f"MRG round {rounds - 1}: GON on each machine" if rounds > 1 else "gathering"):
-        union = _union(blocks) if sample.n else problem.no_rows()
+        union = (
+            _union(blocks, min(sample.n, capacity) * bytes_per_row(data.width))
+            if sample.n
+            else problem.no_rows()
+        )
     with engine.step(f"MRG round {rounds}: GON on {len(union):,} rows"):
         order = problem.gon(union, spare=1)
     return Picks(order, union, rounds, rounds, guarantee=problem.factor(2 * rounds))
 
 
-def _union(blocks: RDD) -> Block:
+def _union(blocks: RDD[Block], size: int) -> Block:
     """Merging only lists the blocks. GON at each merge would add levels unseen."""
     # Sorted in the tasks, they are as a rule in order already, and the driver copies them once.
-    listed = blocks.map(lambda block: [block.in_row_order()]).reduce(operator.iadd)
+    ordered = blocks.map(Block.in_row_order)
+    if size > OBJECT_BYTES:  # a task's list could be too much for one object
+        return drain(ordered.collect()).in_row_order()
+    listed = ordered.map(lambda block: [block]).reduce(operator.iadd)
     return drain(listed).in_row_order()
 
 

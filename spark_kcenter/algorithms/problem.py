@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernels.arrays import Array
 from ..kernels.block import Block
 from ..kernels.farthest import Traversal, farthest_first
@@ -17,10 +18,16 @@ class Problem:
     metric: Metric
     k: int
     fixed: Array
+    sites: Block | None = None  # where centers may stand, if not on the rows
     radius: float = 0.0
     outliers: int = 0
     capacity: int  # the rows that one machine may hold
     seed: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether GON's own distances are those of the result."""
+        return not len(self.fixed) and not self.outliers
 
     def start(self, n: int) -> int:
         """Where GON begins among n points: the first for seed 0, far apart for other seeds."""
@@ -51,6 +58,10 @@ class Problem:
         return float(factor**self.metric.power)
 
 
+def no_such_start(start: int | None, n: int) -> InputError:
+    return InputError(f"start = {start} is not a usable row; the {n:,} rows count from 0")
+
+
 def picked(block: Block, traversal: Traversal) -> Block:
     return block[traversal.picks].carrying(traversal.distances)
 
@@ -60,7 +71,8 @@ class Picks:
     """What the last round of an algorithm made of its sample."""
 
     order: Block  # up to k + 1 picks, carrying their distances; the spare one is for the bound
-    sample: Block
+    sample: Block | None  # None if it was never in one place
     levels: int  # of GON that a row passed through
     rounds: int
     guarantee: float | None
+    by_chance: bool = False  # whether the sample was drawn, as EIM's is

@@ -22,5 +22,5 @@ def drawn(block: Block, size: int, n: int, seed: int) -> Array:
 
 def uniform_sample(data: Dataset, size: int, seed: int) -> Block:
     n = data.n
-    likely = data.fold("sampling", lambda b, _: b[drawn(b, size, n, seed)], Block.__add__)
+    likely = data.fold("sampling", lambda b, _: b[drawn(b, size, n, seed)], Block.__add__, None)
     return likely[largest(-lottery(likely.rows, seed), size)].in_row_order()

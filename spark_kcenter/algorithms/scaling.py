@@ -20,7 +20,7 @@ class _Moments(NamedTuple):
 
 def measure_scaling(data: Dataset, kind: str) -> Scaling:
     """A constant column keeps a spread of 1."""
-    total = data.fold("measuring the columns", _moments, _merge, in_order=True)
+    total = data.fold("measuring the columns", _moments, _merge, None, size=32 * data.width)
     constant = total.low == total.high
     if kind == "minmax":
         return Scaling(total.low, np.where(constant, 1, total.high - total.low))

@@ -1,15 +1,25 @@
 """Centers with their measured radius and their certified bound."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.block import Block
 from ..kernels.certificate import Certificate, equal_weights
-from ..result import Progress
 from ..runtime.dataset import Dataset
 from .evaluate import Evaluation, evaluate, free_certificate
 from .problem import Picks, Problem
+
+
+class Progress(NamedTuple):
+    """The best solution after a pass of refinement. Pass 0 is the start."""
+
+    passes: int
+    k: int
+    radius: float
+    lower_bound: float
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,6 +30,7 @@ class Solution:
     bound: float
     rounds: int
     guarantee: float | None
+    optimal: bool = False  # proven by other means than the bound
     history: tuple[Progress, ...] = ()
     stop_reason: str | None = None
 
@@ -57,19 +68,18 @@ def with_better_bound(
     """The solution with these witnesses, if they prove more than its own."""
     metric, k = problem.metric, len(solution.centers)
     proof = Certificate.of(witnesses, k, problem.outliers, problem.fixed, metric, solution.radius)
-    bound = data.fold(
-        "proving the lower bound",
-        lambda block, proof: proof.least_radius(block.points, metric),
-        min,
-        proof,
-    )
+    if problem.sites is not None:
+        bound = proof.least_radius(problem.sites.points, metric)
+    else:
+        name = "proving the lower bound"
+        bound = data.fold(name, lambda b, proof: proof.least_radius(b.points, metric), min, proof)
     return (
         replace(solution, witnesses=witnesses, bound=bound) if bound > solution.bound else solution
     )
 
 
 def unproven(centers: Block, evaluation: Evaluation, rounds: int) -> Solution:
-    witnesses = centers[:0].carrying(np.empty(0, np.int64))
+    witnesses = evaluation.farthest[:0].carrying(np.empty(0, np.int64))
     return Solution(
         centers=centers.carrying(None),
         evaluation=evaluation,

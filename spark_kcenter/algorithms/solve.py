@@ -1,73 +1,105 @@
-"""From checked options to a solution: which algorithm, which variant, and refinement."""
+"""From checked options to a solution: which algorithm, and which variant."""
 
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..errors import InputError, warn
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, distinct
+from ..kernels.block import Block
 from ..kernels.metrics import Metric
-from ..limits import MAX_CENTER_VALUES, center_limit
+from ..limits import MAX_CENTER_VALUES, MAX_DIMENSION, center_limit
 from ..model import ROUNDING
 from ..options import Options
 from ..runtime.dataset import Dataset
-from .capacity import choose_capacity, sequential_capacity
+from .capacity import choose_capacity, gon_capacity, refuse_if_unsendable
 from .eim import eim, warn_of_weak_sampling
 from .gon import gon
 from .mrg import mrg
-from .outliers import coreset_size, leave_out_outliers
 from .problem import Picks, Problem
-from .refine import refine
 from .solution import Solution, measured
-from .within_radius import cover_within_radius, finished, refuse_if_too_many, too_many_centers
+from .variants.on_sites import solve_on_sites
+from .variants.outliers import coreset_size, leave_out_outliers
+from .variants.within_radius import (
+    cover_within_radius,
+    finished,
+    refuse_if_too_many,
+    too_many_centers,
+)
 
 _FIRST_EIM_BATCH = 16  # EIM samples only when k is small beside n
 
 
-def pose(data: Dataset, metric: Metric, fixed: Array, options: Options) -> Problem:
-    k = min(options.k or center_limit(data.d), data.n)
-    if k * data.d > MAX_CENTER_VALUES:
+def pose(
+    data: Dataset, metric: Metric, fixed: Array, sites: Block | None, options: Options
+) -> Problem:
+    if sites is not None:
+        sites = sites[distinct(metric.embed(sites.points))]
+    if metric.is_table:
+        dearest = data.fold("looking at the costs", _dearest, max, None)
+        metric = replace(metric, unreachable=2 * max(dearest, options.radius or 0) + 1)
+    # Sparse points are planned for as their dense form is, if they have one, for the same centers.
+    d = metric.d if metric.d <= MAX_DIMENSION else data.width
+    k = min(options.k or center_limit(d), data.n if sites is None else len(sites))
+    if sites is None and k * d > MAX_CENTER_VALUES:
         raise InputError(
-            f"{k:,} centers of {data.d:,} values are above the limit of {MAX_CENTER_VALUES:,} "
+            f"{k:,} centers of {d:,} values are above the limit of {MAX_CENTER_VALUES:,} "
             "for k x d; lower k, or use fewer columns"
         )
     outliers = options.outlier_count(data.n)
+    refuse_if_unsendable(data, k if options.k and not metric.is_table else 1)
+    plain = not outliers and sites is None
+    picks = (
+        1
+        if options.k is None or metric.is_table
+        else min(k if plain else coreset_size(k, outliers), data.n)
+    )
     if options.algorithm == "gon":
-        most = sequential_capacity(options.capacity, data.d, data.engine)
-        if data.n > most:
-            raise InputError(
-                f"gon needs all {data.n:,} rows on the driver, whose capacity is {int(most):,} "
-                "(see also spark.driver.maxResultSize); use mrg"
-            )
-    picks = 1 if options.k is None else min(coreset_size(k, outliers) if outliers else k, data.n)
+        capacity = gon_capacity(options.capacity, data.n, data.width, data.engine)
+    else:
+        capacity = choose_capacity(options.capacity, picks, d, data.engine)
     return Problem(
         metric=metric,
         k=k,
         fixed=fixed,
+        sites=sites,
         radius=options.radius or 0.0,
         outliers=outliers,
-        capacity=choose_capacity(options.capacity, picks, data.d, data.engine),
+        capacity=capacity,
         seed=options.seed,
     )
 
 
+def _dearest(block: Block, _: None) -> float:
+    return float(block.points.max(initial=0, where=block.points < np.inf))
+
+
 def solve(data: Dataset, problem: Problem, options: Options) -> Solution:
+    if problem.sites is not None:
+        if options.radius == 0:  # the least that is still a target
+            problem = replace(problem, radius=5e-324)
+        return solve_on_sites(
+            data, problem, partial(_pick, options=options), capped=bool(options.k)
+        )
     solution = None
     if options.radius is not None:
         solution = _within_radius(data, problem, options)
     if solution is None:
         problem = replace(problem, radius=0.0)
         solution = _with_k_centers(data, problem, options)
-    if options.refine:
-        solution = refine(data, solution, problem, options)
+    return solution
+
+
+def warn_of_shortfall(solution: Solution, options: Options) -> None:
     if options.radius is not None and solution.radius > options.radius * ROUNDING:
         reached = f"{len(solution.centers):,} centers reach a radius of {solution.radius:g}"
         warn(f"{reached}, not {options.radius:g}; raise k, or leave it out")
     elif options.radius is None and len(solution.centers) < (options.k or 0):
         warn(
             f"{len(solution.centers):,} centers, not {options.k:,}: "
-            + ("the other rows repeat them" if not problem.outliers else "no more are needed")
+            + ("the other rows repeat them" if not options.outliers else "no more are needed")
         )
-    return solution
 
 
 def _pick(data: Dataset, problem: Problem, options: Options) -> Picks:

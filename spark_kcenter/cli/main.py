@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from ..errors import InputError, JobError
+from ..errors import InputError, in_one_line
 from .console import console
 from .parser import build_parser
 
@@ -31,16 +31,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if "--debug" in arguments:
             failure.__suppress_context__ = False
             raise
-        print(f"error: {_explain(failure)}", file=sys.stderr)
+        print(f"error: {in_one_line(failure)}", file=sys.stderr)
         return 2 if isinstance(failure, InputError) else 1
-
-
-def _explain(failure: BaseException) -> str:
-    if isinstance(failure, InputError | JobError | OSError):
-        return str(failure)
-    if isinstance(failure, KeyboardInterrupt):
-        return "interrupted"
-    if isinstance(failure, MemoryError):
-        return "out of memory; use --algorithm mrg, or lower --capacity"
-    first_line = (str(failure).strip().splitlines() or [""])[0]
-    return f"{type(failure).__name__}: {first_line} (--debug shows where)"

@@ -7,7 +7,9 @@ from .. import __version__
 from ..errors import InputError
 from ..options import ALGORITHMS, SCALES, Options
 
-_METRICS = "euclidean (default), cosine, haversine, manhattan, chebyshev, hamming or jaccard"
+_METRICS = (
+    "euclidean (default), cosine, haversine, manhattan, chebyshev, hamming, jaccard, precomputed"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,6 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
         add = command.add_argument_group("running").add_argument
         add("--json", action="store_true", help="print one JSON object instead of the summary")
         add("--master", metavar="URL", help="Spark's master (default: local[*])")
+        add("--remote", metavar="URL", help="a Spark Connect server instead: sc://host:15002")
         add("--conf", metavar="KEY=VALUE", action="append", type=_setting, help="a Spark setting")
         add("--debug", action="store_true", help="show the traceback of a failure")
     return parser
@@ -56,13 +59,15 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--radius", metavar="R", type=float, help="use few centers to cover every row within R")
     add("--outliers", metavar="Z", help="leave out Z rows: a count, or a share such as 0.1%%")
     add("--initial-centers", metavar="FILE", help="fixed centers, which do not count toward k")
+    add("--candidates", metavar="FILE", help="the only points that may be centers")
     add("--metric", help=_METRICS)
     add("--scale", choices=SCALES, help="scale each column first (default: none)")
+    add("--packed-bits", action="store_true", help="each byte holds eight positions")
     add("--columns", metavar="A,B", help="names, or 0-based positions and ranges such as 0-9")
     add("--exclude-columns", metavar="A,B", help="use every numeric column but these")
 
     add = command.add_argument_group("the method").add_argument
-    add("--algorithm", choices=ALGORITHMS, help="default: mrg; gon on local files starts no JVM")
+    add("--algorithm", choices=ALGORITHMS, help="default: mrg")
     add("--partitions", metavar="M", type=_number, help="machines (default: by cores and size)")
     add("--capacity", metavar="C", type=_number, help="rows per machine (default: by memory)")
     add("--epsilon", metavar="E", type=float, help=f"for eim (default: {Options.epsilon})")
@@ -72,7 +77,10 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("refinement").add_argument
     add("--refine", action="store_true", help="lower the radius, and prove how near optimal it is")
     add(
-        "--gap", metavar="G", type=_share, help=f"stop this near the bound (default: {Options.gap})"
+        "--gap",
+        metavar="G",
+        type=_share,
+        help=f"stop this near the bound ({Options.gap}); 0 is exact",
     )
     add("--max-passes", metavar="N", type=_number, help=f"default: {Options.max_passes}")
     add("--time-limit", metavar="SECONDS", type=float, help="for refinement (default: none)")
@@ -80,14 +88,14 @@ def _fit(command: argparse.ArgumentParser) -> None:
 
 
 def _assign(command: argparse.ArgumentParser) -> None:
-    command.add_argument("model", metavar="MODEL", help="a folder written by fit --output")
+    command.add_argument("model", metavar="MODEL", help="a folder or URI written by fit --output")
     _input(command)
     command.add_argument("--partitions", metavar="M", type=_number, help="tasks, and so parts")
     _table_output(command)
 
 
 def _verify(command: argparse.ArgumentParser) -> None:
-    command.add_argument("model", metavar="MODEL", help="a folder written by fit --output")
+    command.add_argument("model", metavar="MODEL", help="a folder or URI written by fit --output")
     _input(command)
 
 
@@ -108,7 +116,7 @@ def _generate(command: argparse.ArgumentParser) -> None:
 
 def _experiment(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    names = "radius, phi, rounds, last-round, time-k, time-n or time-phi (default: all)"
+    names = "radius, phi, rounds, last-round, exact, time-k, time-n or time-phi (default: all)"
     add("names", metavar="NAME", nargs="*", help=names)
     add("--output", metavar="DIR", required=True, help="for tables and plots; a run resumes in it")
     add("--quick", action="store_true", help="smaller data and no repetitions: a few minutes")
@@ -119,12 +127,14 @@ def _experiment(command: argparse.ArgumentParser) -> None:
 def _input(command: argparse.ArgumentParser) -> None:
     command.add_argument("inputs", metavar="INPUT", nargs="+", help="files, folders, globs or URIs")
     add = command.add_argument_group("reading (found by looking, unless given)").add_argument
+    add("--input-format", metavar="NAME", help="have Spark read it: orc, libsvm, delta, table, ...")
+    add("--pairs", metavar="PLACE,SITE,COST", help="the columns of a table of costs in long form")
     add("--skip-bad-rows", action="store_true", help="go on past rows that cannot be used")
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1251")
     add("--header", metavar="LINE", type=_number, help="the header's line, from 1; 0 for none")
-    add("--sheet", metavar="NAME", help="of an .xlsx workbook")
+    add("--sheet", metavar="NAME", help="of a workbook; or an array of .npz or .safetensors")
 
 
 def _output(command: argparse.ArgumentParser, name: str, what: str, required: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from math import ceil
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ class Trial:
     n: int  # 0 for a real data set, which has the size it has
     graph: int  # the data's seed
     k: int
-    algorithm: str  # mrg, eim, gon, or mrg-hs: MRG with Hochbaum-Shmoys in its last round
+    algorithm: str  # mrg, eim, gon; exact: GON in passes; mrg-hs: Hochbaum-Shmoys in the last round
     seed: int
     phi: int = 8
     capacity: int = 0  # 0 for ample
@@ -55,7 +56,7 @@ def repetitions(trial: Trial, most: int | None) -> list[Trial]:
 class Plan:
     """The tables of each experiment. A quick plan has a tenth of the rows and half of the k."""
 
-    NAMES = ("radius", "phi", "rounds", "last-round", "time-k", "time-n", "time-phi")
+    NAMES = ("radius", "phi", "rounds", "last-round", "exact", "time-k", "time-n", "time-phi")
 
     def __init__(self, quick: bool) -> None:
         self.shrink = 10 if quick else 1
@@ -139,6 +140,17 @@ class Plan:
         }
         title = "MRG's radius with GON or Hochbaum-Shmoys (HS) in the last round"
         return [Table("last-round", title, "k", "radius", cells, {})]
+
+    def _exact(self) -> list[Table]:
+        """Not in the paper: GON itself on the 50 machines, with a twentieth of the rows as c."""
+        cells = {}
+        for k, data, algorithm in product(_QUICK_KS, ("unif", "unb"), ("mrg", "exact")):
+            trial = self._trial(data, k, algorithm)
+            cells[k, f"{data}, {algorithm}"] = replace(trial, capacity=trial.n // 20)
+        return [
+            Table(f"exact-{measure}", f"MRG beside exact GON: {title}", "k", measure, cells, {})
+            for measure, title in (("radius", "radius"), ("rounds", "rounds, or passes"))
+        ]
 
     def _trial(self, data: str, k: int, algorithm: str, n: int | None = None) -> Trial:
         return Trial(data, (n or _SIZES[data]) // self.shrink, 0, k, algorithm, 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyspark import AccumulatorParam, Profiler, SparkContext, TaskContext
 
-from ..runtime.spark_engine import SparkEngine
+from ..runtime.classic import ClassicEngine
 
 Seconds = dict[tuple[int, int], float]  # by stage and partition
 
@@ -42,7 +42,7 @@ class _TaskTimer(Profiler):
         """PySpark calls this at exit."""
 
 
-class TimedEngine(SparkEngine):
+class TimedEngine(ClassicEngine):
     """Adds up the slowest task of each stage, and the steps that run on the driver."""
 
     def __init__(self, context: SparkContext) -> None:

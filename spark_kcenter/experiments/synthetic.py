@@ -7,12 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..io.source import default_partitions
 from ..kernels.arrays import Array
 from ..limits import MAX_DIMENSION
 from ..options import whole_number
-from ..runtime.dataset import even_cuts
-from ..runtime.engine import RDD, Engine
+from ..reading.sources.base import default_partitions
+from ..runtime.engine import RDD, Engine, even_cuts
 
 SIDE, SIGMA = 100.0, 0.1
 _STRETCH_VALUES = 2**20
@@ -43,7 +42,7 @@ class Synthetic:
         stretches = [self._stretch(i) for i in range(start // size, -(-stop // size))]
         return np.concatenate(stretches)[start % size :][: stop - start]
 
-    def tables(self, engine: Engine, partitions: int | None) -> RDD:
+    def tables(self, engine: Engine, partitions: int | None) -> RDD[pa.Table]:
         names = list("xyz"[: self.d]) if self.d <= 3 else [f"x{axis}" for axis in range(self.d)]
         cuts = even_cuts(self.n, partitions or default_partitions(engine, 8 * self.n * self.d))
         step = self._stretch_rows

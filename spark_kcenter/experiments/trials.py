@@ -11,19 +11,21 @@ import numpy as np
 from pyspark import SparkContext
 
 from ..algorithms.eim import eim
+from ..algorithms.gon_in_passes import gon_in_passes
 from ..algorithms.mrg import mrg
 from ..algorithms.problem import Problem
 from ..fitting import choose_columns
-from ..io.files import FileSource
-from ..io.load import load
 from ..kernels.arrays import Array
 from ..kernels.block import Block
 from ..kernels.metrics import Euclidean
 from ..kernels.nearest import nearest
-from ..kernels.threshold import hochbaum_shmoys
 from ..options import Dialect, Options
-from ..runtime.dataset import Dataset, even_cuts
-from ..runtime.engine import Engine
+from ..reading.load import load
+from ..reading.sources.files import FileSource
+from ..runtime.dataset import Dataset
+from ..runtime.engine import even_cuts
+from ..runtime.local import LocalEngine
+from .hochbaum_shmoys import hochbaum_shmoys
 from .plan import REAL_FILES, Trial
 from .stopwatch import TimedEngine
 from .synthetic import Synthetic
@@ -38,7 +40,7 @@ def run_trials(
     parts = [rows[start:stop] for start, stop in pairwise(even_cuts(len(rows), trials[0].machines))]
     with TimedEngine(context) as holder:  # PySpark's own profiler would print at exit
         blocks = holder.keep(holder.parallelize(parts))
-        blocks.foreach(_load_libraries)
+        blocks.map(_load_libraries).collect()
         _load_libraries(rows)
         for trial in trials:
             with TimedEngine(context) as engine:
@@ -53,7 +55,7 @@ def _load_libraries(_: Block) -> None:
 
 def _run(trial: Trial, rows: Block, data: Dataset, engine: TimedEngine) -> dict[str, Any]:
     problem = Problem(
-        metric=Euclidean(data.d),
+        metric=Euclidean(data.width),
         k=trial.k,
         fixed=rows.points[:0],
         capacity=trial.capacity or 4 * data.n,
@@ -63,11 +65,15 @@ def _run(trial: Trial, rows: Block, data: Dataset, engine: TimedEngine) -> dict[
     if trial.algorithm == "gon":
         with engine.step("GON on one machine"):
             centers, rounds = problem.gon(rows), 1
+    elif trial.algorithm == "exact":
+        picks = gon_in_passes(data, problem, None)[0]
+        centers, rounds = picks.order[: trial.k], picks.rounds
     else:
         is_eim = trial.algorithm == "eim"
         picks = eim(data, problem, Options.epsilon, trial.phi) if is_eim else mrg(data, problem)
         centers, rounds = picks.order[: trial.k], picks.rounds
         if trial.algorithm == "mrg-hs":
+            assert picks.sample is not None
             centers = picks.sample[hochbaum_shmoys(picks.sample.points, trial.k, problem.metric)]
     return {
         "wall_seconds": time.perf_counter() - began,
@@ -81,6 +87,6 @@ def _points(trial: Trial, folder: Path) -> Array:
     if trial.data not in REAL_FILES:
         return Synthetic.of(trial.data, trial.n, seed=trial.graph).points()
     source = FileSource([str(folder / REAL_FILES[trial.data])], Dialect())
-    with Engine() as engine:
+    with LocalEngine() as engine:
         data = load(source, engine, *choose_columns(source, Options(k=1))).data
         return data.gather(f"reading {source.name}").points

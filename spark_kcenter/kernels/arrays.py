@@ -10,6 +10,7 @@ Array = NDArray[Any]
 
 CACHE_VALUES = 2**15  # float64 values of a temporary that stays in the core's own cache
 TABLE_VALUES = 2**19  # entries of one tile of a distance table
+FEW_DIMENSIONS = 4  # above this, boxes rule out too little to pay for the sort
 
 
 def slices(count: int, step: int) -> Iterator[slice]:
@@ -21,9 +22,16 @@ def slices(count: int, step: int) -> Iterator[slice]:
 def as_points(values: Array) -> Array:
     """A contiguous matrix in the narrowest of uint8, float32 and float64 that the type fits."""
     if values.dtype.kind in "bu" and values.dtype.itemsize == 1:
-        return np.ascontiguousarray(values, np.uint8)
+        return np.ascontiguousarray(values).view(np.uint8)
     narrow = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     return np.ascontiguousarray(values, np.float32 if narrow else np.float64)
+
+
+def from_bfloat16(values: Array) -> Array:
+    """NumPy knows it only as two opaque bytes: the upper half of a float32. Else, the values."""
+    if values.dtype.kind != "V" or values.dtype.itemsize != 2 or values.dtype.names:
+        return values
+    return (values.view("<u2").astype(np.uint32) << 16).view(np.float32)
 
 
 def squared_lengths(vectors: Array) -> Array:
@@ -31,6 +39,21 @@ def squared_lengths(vectors: Array) -> Array:
     if vectors.shape[-1] >= 32:
         return np.vecdot(vectors, vectors)
     return np.einsum("...i,...i->...", vectors, vectors)
+
+
+def summed_squares(gaps: Array) -> Array:
+    """Along the first axis, in its order, as a plain loop would add them. Overwrites the gaps."""
+    gaps *= gaps
+    total = gaps[0].copy()
+    for square in gaps[1:]:
+        total += square
+    return total
+
+
+def is_whole(values: Array) -> bool:
+    """Whether all are counts, so small that no sum of their squares is rounded."""
+    is_small = -(2**17) < float(values.min(initial=0)) <= float(values.max(initial=0)) < 2**17
+    return is_small and (values.dtype.kind != "f" or bool((values == np.rint(values)).all()))
 
 
 def largest(values: Array, count: int) -> Array:
@@ -45,6 +68,10 @@ def largest(values: Array, count: int) -> Array:
 
 def distinct(points: Array) -> Array:
     """Positions of the first copy of each point, ascending."""
+    if len(points) < 2:
+        return np.arange(len(points))
+    if points.dtype == object:  # sparse, as bytes
+        return np.sort(np.unique(points[:, 0], return_index=True)[1])
     fingerprints = np.einsum("ij,j->i", points, np.sqrt(np.arange(2, points.shape[1] + 2)))
     if len(np.unique(fingerprints)) == len(points):
         return np.arange(len(points))

@@ -13,10 +13,14 @@ _SLICED_FROM = 6  # rows on the smaller side; with fewer, popcount is faster
 
 def pack(points: Array) -> Array:
     """A bit is set where a value is not zero."""
-    n, d = points.shape
-    packed = np.zeros((n, -(-d // 64) + 1), np.uint64)
     flags = points if points.dtype == np.uint8 else points != 0
-    packed.view(np.uint8)[:, : -(-d // 8)] = np.packbits(flags, axis=1, bitorder="little")
+    return as_words(np.packbits(flags, axis=1, bitorder="little"))
+
+
+def as_words(octets: Array) -> Array:
+    n, d = octets.shape
+    packed = np.zeros((n, -(-d // 8) + 1), np.uint64)
+    packed.view(np.uint8)[:, :d] = octets
     packed[:, -1] = np.einsum("ij->i", np.bitwise_count(packed), dtype=np.uint32)
     return packed
 
@@ -25,18 +29,17 @@ def unpack(packed: Array, d: int) -> Array:
     return np.unpackbits(np.ascontiguousarray(packed).view(np.uint8), 1, d, "little")
 
 
-def differing_and_either(a: Array, b: Array) -> tuple[Array, Array]:
-    """For each pair of rows, the bits set in just one, and in at least one."""
+def keys(a: Array, b: Array, positions: int) -> Array:
+    """For each pair of rows, the bits set in just one, over `positions`; if 0, over either's."""
     if len(a) > len(b):
-        differing, either = differing_and_either(b, a)
-        return differing.T, either.T
+        return keys(b, a, positions).T
     counts = np.uint16 if a.shape[1] <= 512 else np.uint32
     few = len(a) < _SLICED_FROM or len(a) * b.size < CACHE_VALUES * 2
     count_shared = _by_popcount if few else _by_slices
     shared = count_shared(a, b, np.zeros((len(a), len(b)), counts))
     either = b[:, -1].astype(counts) - shared
     either += a[:, -1:].astype(counts)
-    return either - shared, either
+    return (either - shared) / (positions or np.maximum(either, 1, out=either))
 
 
 def _by_popcount(a: Array, b: Array, shared: Array) -> Array:
@@ -54,7 +57,7 @@ def _by_slices(a: Array, b: Array, shared: Array) -> Array:
     16-bit products vectorize best.
     """
     picker, width = _slice_picker(a), 64 * (a.shape[1] - 1)
-    step = 8 * int(np.clip(2**16 // width, 8, 64))
+    step = 8 * int(np.clip(2 * CACHE_VALUES // width, 8, 64))  # rows whose slices stay in the cache
     by_byte, by_bit = np.zeros((width // 8, step), np.uint8), np.empty((width, step), np.uint8)
     words, shifts = by_bit.view(np.uint64).reshape(8, -1), np.arange(8, dtype=np.uint64)[:, None]
     for part in slices(len(b), step):

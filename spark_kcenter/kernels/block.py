@@ -1,7 +1,7 @@
 """The unit of data: points with their row numbers."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Block:
         return self.carried
 
     def carrying(self, values: Array | None) -> "Block":
-        return replace(self, carried=values)
+        return Block(self.points, self.rows, values)
 
     def in_row_order(self) -> "Block":
         """Each row once, by row number."""

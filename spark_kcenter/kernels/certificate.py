@@ -14,6 +14,10 @@ from .block import Block
 from .metrics import Metric
 from .nearest import nearest
 from .neighbours import ball_weights
+from .tracking.base import Assignment
+
+# Measured first, before batches grow: the likeliest lower the bound, which rules out the rest.
+_FIRST_BALLS, _FIRST_ROWS = 16, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Certificate:
 
     def least_among(self, points: Array, held: Array, bound: float, metric: Metric) -> float:
         """As `least_radius`, given what each ball holds at the radius `bound`."""
-        batch, most = 16, TABLE_VALUES // (len(self.witnesses) + 1) + 1
+        batch, most = _FIRST_BALLS, TABLE_VALUES // (len(self.witnesses) + 1) + 1
         heavy = np.flatnonzero(held >= self.share)
         heavy = heavy[np.argsort(-held[heavy], kind="stable")]
         while bound > 0 and len(heavy):
@@ -57,17 +61,20 @@ class Certificate:
         return bound
 
     def least_radius_given(
-        self, points: Array, positions: Array, distances: Array, metric: Metric
+        self, points: Array, found: Assignment, distances: Array, metric: Metric
     ) -> float:
         """As `least_radius`, for equal weights on k centers and one more pick, `cap` apart or more.
 
         The share is then two witnesses. A row at r from its nearest center has no second one
         within max(r, cap - r), which rules out nearly every row without a new distance.
         """
+        if found.runner_up_with:
+            key = found.runner_up_with(self.witnesses.points[-1:])
+            return min(self.cap, float(metric.distance(np.asarray(key))))
         root, bound = 1 / metric.power, self.cap
         middle = self.cap**root / 2
         off_middle = np.abs((distances if root == 1 else distances**root) - middle)
-        rows, batch = positions, 256
+        rows, batch = found.positions, _FIRST_ROWS
         while len(rows):
             stride = len(rows) // (8 * batch) + 1
             sample = off_middle[::stride]

@@ -11,8 +11,10 @@ import numpy as np
 
 from .arrays import CACHE_VALUES, Array, slices, squared_lengths
 from .metrics import Metric
+from .threads import in_threads
 
 _FLOAT32_SAFE = 1e30  # squared lengths up to here leave room for products and sums
+_NEAR_ZERO = 4.0  # squared spreads; the unit cube's middle is at 3
 _CHEAP_SLACK = 2e-4  # of a typical key; so little leaves few rows in doubt
 
 
@@ -34,22 +36,32 @@ class Expansion:
         self.error = 3 * (d + 8) * float(np.finfo(dtype).eps)  # the bound above, and a fifth more
         self.underflow = d * float(np.finfo(dtype).tiny)
         with np.errstate(over="ignore"):
-            if borrow and sample is few and few.dtype == dtype and self._is_near_zero(sample):
-                self.origin, self.left = np.zeros(d, dtype), points
-                self.squares = squared_lengths(points)
-                return
-            self.left = np.empty((len(points), d + 1), dtype)
-            self.squares = np.empty(len(points), dtype)
-            for part in slices(len(points), 4 * CACHE_VALUES // d):
-                shifted = (metric.embed(points[part]) - self.origin).astype(dtype, copy=False)
-                self.left[part, :d] = shifted
+            borrow = (
+                borrow and metric.is_plain and few.dtype == dtype and self._is_near_zero(sample)
+            )
+        if borrow:
+            self.origin = np.zeros(d, dtype)
+        self.left = points if borrow else np.empty((len(points), d + 1), dtype)
+        self.squares = np.empty(len(points), dtype)
+
+        @np.errstate(over="ignore")
+        def fill(part: slice) -> None:
+            shifted = points[part]
+            if not borrow:
                 self.left[part, d] = 1
-                self.squares[part] = squared_lengths(shifted)
+                shifted = np.subtract(
+                    metric.embed(shifted), self.origin, out=self.left[part, :d], casting="unsafe"
+                )
+            self.squares[part] = squared_lengths(shifted)
+
+        in_threads(fill, slices(len(points), (32 if borrow else 4) * CACHE_VALUES // d))
 
     def _is_near_zero(self, sample: Array) -> bool:
         """Whether the slack that a shift would save is too little to pay for the copy."""
         spread = np.sort(squared_lengths(sample - self.origin))[len(sample) // 2]
-        return bool(squared_lengths(self.origin) <= min(4.0, _CHEAP_SLACK / self.error) * spread)
+        return bool(
+            squared_lengths(self.origin) <= min(_NEAR_ZERO, _CHEAP_SLACK / self.error) * spread
+        )
 
     @property
     def narrow(self) -> bool:
@@ -63,14 +75,6 @@ class Expansion:
             np.multiply(shifted, -2, out=right[:, :-1], casting="same_kind")
             right[:, -1] = squared_lengths(shifted)
         return right
-
-    def scores(self, right: Array, left: Array) -> Array:
-        """By (center, point), for some rows of the left factor."""
-        if left.shape[1] == right.shape[1]:
-            return right @ left.T
-        scores = right[:, :-1] @ left.T
-        scores += right[:, -1:]
-        return scores
 
     def overflows(self, *squares: Array) -> bool:
         return self.narrow and not all(s.max(initial=0) < _FLOAT32_SAFE for s in squares)

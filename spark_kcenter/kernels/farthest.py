@@ -1,20 +1,19 @@
-"""GON: Gonzalez's farthest-first traversal, exact, with ties going to the lowest position.
+"""GON: Gonzalez's farthest-first traversal, exact, with ties going to the lowest position."""
 
-Keys only fall as centers are added. So the T farthest points can be traversed on their own for as
-long as the pick is farther than point T + 1, and the other points hear of many picks at once.
-"""
-
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
-from . import few_picks
-from .arrays import Array, distinct, largest
-from .lowering import lowering
+from .arrays import Array, distinct, largest, slices
 from .metrics import Metric
-from .tracking import Tracker, track
+from .nearest import assign
+from .trackers import track
+from .tracking.base import Tracker
+from .tracking.pools import LARGEST_POOL, Floor, pick_in_pool
 
-_SMALL = 2048  # points that are traversed as one pool
+_PICKS_AT_ONCE = 2**12  # so that Ctrl-C need not wait long for a compiled loop
+_INFINITY_BITS = 0x7FF << 52
 
 
 class Traversal(NamedTuple):
@@ -38,89 +37,72 @@ def farthest_first(
     The first pick is `start`, or the point farthest from the `fixed` centers if there are any.
     """
     fixed = points[:0] if fixed is None else fixed
-    if not len(fixed) and few_picks.suits(points, k, metric):
-        return _finish(*few_picks.few_picks(points, k, metric, start), metric, radius)
-    if not len(fixed) and len(points) <= _SMALL:
-        keys = np.full(len(points), 1e307)  # above every key, and below the start's
-        keys[start] = np.inf
-        picks, picked_at = _traverse_pool(points, keys, k, metric, _least_key(metric, radius))
-        return _finish(picks, picked_at, metric, radius)
-    tracker = track(points, metric, k + len(fixed))
-    if len(fixed):
-        tracker.add(fixed[distinct(fixed)])
+    tracker = track(points, metric, fixed[distinct(fixed)], expected_picks(k, radius))
     return traverse(tracker, k, None if len(fixed) else start, radius)
+
+
+def expected_picks(k: int, radius: float) -> int:
+    """With a radius, k is a cap that says nothing of the work; a thousand is a guess."""
+    return min(k, 1000) if radius else k
 
 
 def traverse(tracker: Tracker, k: int, start: int | None, radius: float = 0.0) -> Traversal:
     """Add up to k picks to a tracker. `start` is None if it has centers already."""
-    points, metric = tracker.points, tracker.metric
-    least = _least_key(metric, radius)
-    picks, picked_at = ([], []) if start is None else ([start], [np.inf])
-    added = 0
+    metric, least = tracker.metric, _least_key(tracker.metric, radius)
+    picks, distances = [np.empty(0, np.intp)], [np.empty(0)]
+    if start is not None:
+        tracker.add(tracker.points[start : start + 1])
+        picks, distances = [np.array([start], np.intp)], [np.array([np.inf])]
+    for part in slices(k - len(picks[0]), _PICKS_AT_ONCE):
+        new, keys = tracker.pick(part.stop - part.start, least)
+        picks, distances = [*picks, new], [*distances, metric.distance(keys)]
+        if len(new) < part.stop - part.start:
+            break
+    return Traversal(np.concatenate(picks), np.concatenate(distances))
+
+
+def resume(
+    points: Array, keys: Array, k: int, metric: Metric, floor: Floor, radius: float
+) -> Traversal:
+    """Up to k more picks, among points that have these keys from earlier centers."""
+    floor = max(floor, Floor(_least_key(metric, radius), len(points)), key=lambda one: one.key)
+    picks, picked_at = _resume(points, keys.copy(), k, metric, floor)
+    return Traversal(np.array(picks, np.intp), metric.distance(np.array(picked_at)))
+
+
+def _resume(
+    points: Array, keys: Array, k: int, metric: Metric, floor: Floor
+) -> tuple[list[int], list[float]]:
+    """In pools within pools, each a sixteenth of the one around it."""
+    if len(points) <= LARGEST_POOL:
+        return pick_in_pool(points, keys, k, metric, floor)
+    picks: list[int] = []
+    picked_at: list[float] = []
+    alive, size = np.arange(len(points)), max(LARGEST_POOL, len(points) // 16)
     while len(picks) < k:
-        if len(picks) > added:
-            tracker.add(points[picks[added:]])
-            added = len(picks)
-        pool, keys, floor, floor_position = _far_pool(tracker, least, tracker.pool_size(len(picks)))
-        if not len(pool):
+        alive = alive[(keys[alive] > floor.key) | (keys[alive] == floor.key) & (alive < floor.ties)]
+        if not len(alive):
             break
-        ties = int(np.searchsorted(pool, floor_position))
-        new, new_keys = _traverse_pool(points[pool], keys, k - len(picks), metric, floor, ties)
-        picks += pool[new].tolist()
+        ranked = alive[largest(keys[alive], size)]
+        top, last = np.sort(ranked), ranked[-1]
+        key, ties = floor if len(alive) <= size else (keys[last], last + 1)
+        inner = Floor(key, int(np.searchsorted(top, ties)))
+        new, new_keys = _resume(points[top], keys[top], k - len(picks), metric, inner)
+        picks += top[new].tolist()
         picked_at += new_keys
-        if metric.distance(np.asarray(new_keys[-1])) <= radius:
+        if len(alive) <= size or len(picks) == k:
             break
-    done = _finish(picks, picked_at, metric, radius)
-    if len(done.picks) > added:
-        tracker.add(points[done.picks[added:]])
-    return done
+        found = assign(points[alive], points[top[new]], metric)
+        np.minimum.at(keys, alive[found.positions], found.keys)
+        keys[top[new]] = 0
+    return picks, picked_at
 
 
 def _least_key(metric: Metric, radius: float) -> float:
-    """A key a little under that of the radius; `_finish` draws the exact line."""
-    return max(metric.key(radius) * (1 - 1e-12), 5e-324)
+    """The least whose distance is above the radius. Floats are in the order of their bits."""
 
+    def distance(bits: int) -> float:
+        return float(metric.distance(np.array([bits]).view(np.float64))[0])
 
-def _finish(picks: list[int], keys: list[float], metric: Metric, radius: float) -> Traversal:
-    distances = metric.distance(np.array(keys))
-    if keys and keys[0] == np.inf:
-        distances[0] = np.inf
-    count = np.count_nonzero(distances > radius)
-    return Traversal(np.array(picks[:count], np.intp), distances[:count])
-
-
-def _far_pool(tracker: Tracker, least: float, size: int) -> tuple[Array, Array, float, int]:
-    """The farthest points and their keys, then the key and position of the best one left out."""
-    floor = max(tracker.cutoff(size), least)
-    pool, keys = tracker.beyond(floor * (1 - 1e-12))
-    if len(pool) <= 2 * size:
-        return pool, keys, min(floor, keys.max(initial=0)), len(tracker.points)
-    ranked = largest(keys, size + 1)
-    kept, left_out = np.sort(ranked[:-1]), ranked[-1]
-    return pool[kept], keys[kept], keys[left_out], pool[left_out]
-
-
-def _traverse_pool(
-    points: Array, keys: Array, k: int, metric: Metric, floor: float, ties: int | None = None
-) -> tuple[list[int], list[float]]:
-    """Up to k picks above `floor`, or at it if they are among the first `ties` points."""
-    picks: list[int] = []
-    picked_at: list[float] = []
-    alive, lower = np.arange(len(points)), None
-    while True:
-        best = int(keys.argmax())
-        key, position = float(keys[best]), int(alive[best])
-        if key < floor or (key == floor and ties is not None and position >= ties):
-            break
-        picks.append(position)
-        picked_at.append(key)
-        if len(picks) == k:
-            break
-        lower = lower or lowering(points, keys, metric, k - len(picks))
-        lower(best)
-        keys[best] = 0
-        if len(picks) % 64 == 0 and len(keys) > 256:
-            above = np.flatnonzero(keys >= floor)
-            if 0 < len(above) < len(keys) / 2:
-                points, keys, alive, lower = points[above], keys[above], alive[above], None
-    return picks, picked_at
+    bits = bisect_right(range(_INFINITY_BITS), radius, key=distance) if radius else 1
+    return float(np.int64(bits).view(np.float64))

@@ -4,15 +4,22 @@ A metric turns input points into *coordinates* (scaled, on the unit sphere, or p
 and compares coordinates by *keys*: numbers that rise with the distance and are cheaper to get.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from . import bits
-from .arrays import CACHE_VALUES, Array, groups, slices, squared_lengths
+from .arrays import (
+    CACHE_VALUES,
+    FEW_DIMENSIONS,
+    Array,
+    groups,
+    slices,
+    squared_lengths,
+    summed_squares,
+)
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -36,6 +43,8 @@ class Misfit(NamedTuple):
 class Metric:
     d: int
     scaling: Scaling | None = None
+    unreachable: float = np.inf  # while a table is solved, the cost that stands for infinity
+    packed: bool = False  # each of the d values is a byte of eight positions
 
     name: ClassVar[str]
     unit: ClassVar[str] = ""
@@ -43,7 +52,40 @@ class Metric:
     power: ClassVar[int] = 1  # distance ** (1 / power) obeys the triangle inequality
     scalable: ClassVar[bool] = True
     geographic: ClassVar[bool] = False
+    is_table: ClassVar[bool] = False  # rows hold their costs to the sites, and obey no axiom
+    is_sparse: ClassVar[bool] = False  # points have the form that sparse.py gives them
+    takes_flags: ClassVar[bool] = False  # Boolean columns are positions like any other
+    is_custom: ClassVar[bool] = False  # a user's function: slow, and perhaps unsafe in threads
     jitter: ClassVar[float] = 0.0  # how far rounding in `embed` can move a point
+
+    @property
+    def is_low(self) -> bool:
+        """Whether it is Euclidean in so few dimensions that boxes and trees pay."""
+        return self.flat and self.d <= FEW_DIMENSIONS
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the points are their own coordinates."""
+        return self.scaling is None and type(self).embed is Metric.embed
+
+    @property
+    def bit_positions(self) -> int:
+        """For rows of bits: how many the keys divide by, or 0 if by the union. Else -1."""
+        return -1
+
+    @property
+    def width(self) -> int:
+        """The values that a point has in memory, about."""
+        return self.d
+
+    @classmethod
+    def cost_at(cls, d: int) -> float:
+        """Of one key in a table, in the multiply-adds of a matrix product."""
+        return d + 40 if cls.flat else 20 * d + 100
+
+    @property
+    def cost(self) -> float:
+        return self.cost_at(self.width)
 
     def embed(self, points: Array) -> Array:
         """Coordinates of the points; the points themselves where nothing has to change."""
@@ -54,6 +96,10 @@ class Metric:
     def keys(self, a: Array, b: Array) -> Array:
         """The len(a) x len(b) table of keys between coordinates, in float64."""
         raise NotImplementedError
+
+    def keys_below(self, a: Array, b: Array, ceilings: Array) -> Array:
+        """As `keys`, and to the last bit for each row's least, if that may be under its ceiling."""
+        return self.keys(a, b)
 
     def keys_to(self, a: Array, b: Array, labels: Array) -> Array:
         """The key from each a[i] to b[labels[i]]."""
@@ -91,7 +137,14 @@ def squared_gaps(a: Array, b: Array) -> Array:
     """Squared Euclidean distances along the last axis, by direct float64 differences."""
     gaps = a.astype(np.float64, order="C")
     gaps -= b
-    return squared_lengths(gaps)
+    return squared_sums(gaps)
+
+
+def squared_sums(gaps: Array) -> Array:
+    """Every path gives a pair this very key, to the last bit, so all break a near tie alike."""
+    if gaps.shape[-1] > FEW_DIMENSIONS:
+        return squared_lengths(gaps)
+    return summed_squares(np.moveaxis(gaps, -1, 0))
 
 
 class Euclidean(Metric):
@@ -164,7 +217,7 @@ class Haversine(Euclidean):
 
     def key(self, distance: float) -> float:
         angle = distance / (2 * EARTH_RADIUS_KM)
-        return float(2 * np.sin(angle)) ** 2 if angle < np.pi / 2 else np.inf
+        return float(2 * np.sin(angle)) ** 2 if angle < np.pi / 2 else 4 + 1e-9  # past antipodes
 
     def misfits(self, points: Array) -> Iterator[Misfit]:
         hint = "latitude comes first, so the columns may be swapped"
@@ -187,19 +240,37 @@ class Chebyshev(Metric):
         return _cdist(a, b, "chebyshev")
 
 
-class Hamming(Metric):
+class _OnPositions(Metric):
+    scalable = False
+    takes_flags = True
+
+    def misfits(self, points: Array) -> Iterator[Misfit]:
+        if self.packed and points.dtype != np.uint8:
+            odd = ((points < -128) | (points > 255) | (points % 1 != 0)).any(axis=1)
+            yield Misfit(odd, None, "packed bits must be bytes, from 0 to 255")
+
+    def _words(self, points: Array) -> Array:
+        if not self.packed:
+            return bits.pack(points)
+        return bits.as_words(points if points.dtype == np.uint8 else points.astype(int) % 256)
+
+
+class Hamming(_OnPositions):
     """The share of positions that differ. Points of only 0 and 1 are packed."""
 
     name = "hamming"
-    scalable = False
+
+    @property
+    def bit_positions(self) -> int:
+        return 8 * self.d if self.packed else -1
 
     def embed(self, points: Array) -> Array:
-        binary = ((points == 0) | (points == 1)).all()
-        return bits.pack(points) if binary else points
+        binary = self.packed or ((points == 0) | (points == 1)).all()
+        return self._words(points) if binary else points
 
     def keys(self, a: Array, b: Array) -> Array:
         if a.dtype == b.dtype == np.uint64:
-            return bits.differing_and_either(a, b)[0] / self.d
+            return bits.keys(a, b, 8 * self.d if self.packed else self.d)
         return _cdist(self._unpacked(a), self._unpacked(b), "hamming")
 
     def _unpacked(self, coordinates: Array) -> Array:
@@ -207,69 +278,43 @@ class Hamming(Metric):
         return bits.unpack(coordinates, self.d) if packed else coordinates
 
 
-class Jaccard(Metric):
+class Jaccard(_OnPositions):
     """1 - Tanimoto similarity between the sets of non-zero positions."""
 
     name = "jaccard"
-    scalable = False
+
+    @property
+    def bit_positions(self) -> int:
+        return -1 if self.is_sparse else 0
 
     def embed(self, points: Array) -> Array:
-        return bits.pack(points)
+        return self._words(points)
 
     def keys(self, a: Array, b: Array) -> Array:
-        differing, either = bits.differing_and_either(a, b)
-        return differing / np.maximum(either, 1, out=either)
+        return bits.keys(a, b, 0)
 
 
-DistanceFunction = Callable[[Array, Array], Array]
+class Precomputed(Metric):
+    """A row holds its cost to each site. A site is its column's number, as one int64."""
 
+    name = "precomputed"
+    scalable = False
+    is_table = True
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Custom(Metric):
-    """A user's `function(points, center)`, which returns one distance per point."""
-
-    function: DistanceFunction
-    name = "custom"
+    @classmethod
+    def cost_at(cls, d: int) -> float:
+        return 200
 
     def keys(self, a: Array, b: Array) -> Array:
-        if len(a) > len(b):
-            return self.keys(b, a).T
-        points = b.astype(np.float64)
-        table = np.empty((len(a), len(b)))
-        for row, center in zip(table, a.astype(np.float64), strict=True):
-            distances = np.asarray(self.function(points, center))
-            if distances.shape != row.shape or not np.all((distances >= 0) & (distances < np.inf)):
-                raise InputError(
-                    "metric(points, center) must return one finite, non-negative distance for "
-                    f"each of the {len(b)} points; it returned shape {distances.shape}"
-                )
-            row[:] = distances
-        return table
+        if a.dtype == np.int64:
+            return np.ascontiguousarray(self.keys(b, a).T)
+        return np.minimum(a.take(b[:, 0], axis=1), self.unreachable, dtype=np.float64)
 
-    def check_axioms(self, points: Array) -> None:
-        """Work is skipped by the triangle inequality, so try it on a few points first."""
-        table = self.table(points, points)
-        slack = 1e-6 * table.max()
-        detour = (table[:, :, None] + table[None]).min(axis=1)
-        if table.diagonal().max() > slack or (table > np.minimum(detour, table.T) + slack).any():
-            raise InputError(
-                "the metric function must be symmetric, give 0 from a point to itself, and obey "
-                "the triangle inequality; for a squared distance, take its root"
-            )
+    def keys_to(self, a: Array, b: Array, labels: Array) -> Array:
+        return np.minimum(a[np.arange(len(a)), b[labels, 0]], self.unreachable, dtype=np.float64)
 
-
-METRICS: dict[str, type[Metric]] = {
-    metric.name: metric
-    for metric in (Euclidean, Cosine, Haversine, Manhattan, Chebyshev, Hamming, Jaccard)
-}
-
-
-def make_metric(choice: str | DistanceFunction, d: int, scaling: Scaling | None = None) -> Metric:
-    if callable(choice):
-        return Custom(d, scaling, function=choice)
-    if METRICS[choice].geographic and d != 2:
-        raise InputError(
-            f"{choice} needs two columns, latitude then longitude, not {d}; "
-            "name them with --columns"
-        )
-    return METRICS[choice](d, scaling)
+    def misfits(self, points: Array) -> Iterator[Misfit]:
+        if (negative := points < 0).any():
+            column = int(negative.argmax() % points.shape[1])
+            reason = "a negative cost; leave the cell empty if it means unreachable"
+            yield Misfit(np.asarray(negative.any(axis=1)), column, reason)

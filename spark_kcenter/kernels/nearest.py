@@ -1,18 +1,24 @@
 """Each point's nearest center."""
 
-from typing import Any
-
 import numpy as np
 
-from .arrays import Array, distinct
+from .arrays import TABLE_VALUES, Array, distinct, slices
+from .block import Block
 from .metrics import Metric
-from .tracking import FEW_DIMENSIONS, Assignment, track
+from .trackers import compiled_kind, track
+from .tracking.base import Assignment, Tracker
+
+# A k-d tree of the centers beats NumPy's buckets from so many, with fewer points each than this.
+_WORTH_A_TREE, _POINTS_PER_CENTER = 500, 90
+_NEAREST = np.dtype([("key", np.float64), ("label", np.int32)])
 
 
 def assign(points: Array, centers: Array, metric: Metric) -> Assignment:
+    if metric.is_table:
+        return _by_table(points, centers, metric)
     firsts = distinct(centers)  # a repeated center would tie with its twin for every row
-    find = _by_tree if _is_crowded(points, centers, metric) else _by_tracker
-    found = find(points, centers[firsts], metric)
+    tracker = _told(points, centers[firsts], metric)
+    found = tracker.assignment() if tracker else _by_tree(points, centers[firsts], metric)
     return found if len(firsts) == len(centers) else found._replace(labels=firsts[found.labels])
 
 
@@ -26,6 +32,17 @@ def nearest(points: Array, centers: Array, metric: Metric) -> tuple[Array, Array
     return labels, distances
 
 
+def told_of(block: Block, centers: Array, met: int, metric: Metric) -> Block:
+    """The block carrying each row's key and label, after these centers and the `met` before."""
+    known = block.values.copy() if met else np.full(len(block), np.array((np.inf, 0), _NEAREST))
+    if len(centers):
+        positions, labels, keys, _ = assign(block.points, centers, metric)
+        nearer = keys < known["key"][positions]
+        known["key"][positions[nearer]] = keys[nearer]
+        known["label"][positions[nearer]] = met + labels[nearer]
+    return block.carrying(known)
+
+
 def beyond(points: Array, centers: Array, radius: float, metric: Metric) -> tuple[Array, Array]:
     """Positions and distances of the points farther than `radius` from every center.
 
@@ -34,43 +51,41 @@ def beyond(points: Array, centers: Array, radius: float, metric: Metric) -> tupl
     if not len(points) or not len(centers):
         return np.arange(len(points)), np.full(len(points), np.inf)
     centers = centers[distinct(centers)]
-    if _is_crowded(points, centers, metric):
-        positions, keys = (
-            np.arange(len(points)),
-            _tree(centers, metric).query(metric.embed(points))[0] ** 2,
-        )
-    else:
-        tracker = track(points, metric, len(centers))
-        tracker.add(centers)
+    if tracker := _told(points, centers, metric):
         positions, keys = tracker.beyond(metric.key(radius) * (1 - 1e-12))
+    else:
+        positions, _, keys, _ = _by_tree(points, centers, metric)
     distances = metric.distance(keys)
     return positions[distances > radius], distances[distances > radius]
 
 
-def _is_crowded(points: Array, centers: Array, metric: Metric) -> bool:
-    """Whether to index the centers rather than the points, as with EIM's samples."""
-    return metric.flat and metric.d <= FEW_DIMENSIONS and len(centers) > max(500, len(points) / 90)
+def _told(points: Array, centers: Array, metric: Metric) -> Tracker | None:
+    """None where it is better to index the centers than the points, as with EIM's samples."""
+    is_crowded = metric.is_low and len(centers) > max(
+        _WORTH_A_TREE, len(points) / _POINTS_PER_CENTER
+    )
+    if is_crowded and not compiled_kind(points, metric, centers, len(centers)):
+        return None
+    return track(points, metric, centers)
 
 
-def _by_tracker(points: Array, centers: Array, metric: Metric) -> Assignment:
-    tracker = track(points, metric, len(centers))
-    tracker.add(centers)
-    return tracker.assignment()
-
-
-def _by_tree(points: Array, centers: Array, metric: Metric) -> Assignment:
-    coordinates = metric.embed(points)
-    lengths, two_nearest = _tree(centers, metric).query(coordinates, 2)
-    labels = two_nearest[:, 0].astype(np.int32)
-    tied = np.flatnonzero(lengths[:, 1] <= lengths[:, 0] * (1 + 1e-12))
-    if len(tied):  # the tree breaks ties its own way
-        exact = _by_tracker(points[tied], centers, metric)
-        labels[tied[exact.positions]] = exact.labels
-    keys = metric.keys_to(coordinates, metric.embed(centers), labels)
+def _by_table(points: Array, centers: Array, metric: Metric) -> Assignment:
+    labels, keys = np.empty(len(points), np.int32), np.empty(len(points))
+    for part in slices(len(points), TABLE_VALUES // len(centers)):
+        table = metric.keys(points[part], centers)
+        labels[part], keys[part] = table.argmin(axis=1), table.min(axis=1)
     return Assignment(np.arange(len(points)), labels, keys)
 
 
-def _tree(centers: Array, metric: Metric) -> Any:
+def _by_tree(points: Array, centers: Array, metric: Metric) -> Assignment:
     from scipy.spatial import KDTree  # slow to import, and small jobs never get here
 
-    return KDTree(metric.embed(centers), balanced_tree=False)
+    coordinates, tree = metric.embed(points), KDTree(metric.embed(centers), balanced_tree=False)
+    lengths, two_nearest = tree.query(coordinates, 2)
+    labels = two_nearest[:, 0].astype(np.int32)
+    tied = np.flatnonzero(lengths[:, 1] <= lengths[:, 0] * (1 + 1e-12))
+    if len(tied):  # the tree breaks ties its own way
+        exact = track(points[tied], metric, centers).assignment()
+        labels[tied[exact.positions]] = exact.labels
+    keys = metric.keys_to(coordinates, metric.embed(centers), labels)
+    return Assignment(np.arange(len(points)), labels, keys)

@@ -1,13 +1,14 @@
 """The Estimator."""
 
-from typing import Any, Self
+from typing import Any, Never, Self
 
 from pyspark.ml import Estimator
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
 from ..fitting import fit
-from ..io.dataframe import DataFrameSource
+from ..options import MetricChoice, SmallInput
+from ..reading.sources.dataframe import DataFrameSource
 from .model import KCenterModel
 from .params import KCenterParams
 from .persistence import Reader, Writer
@@ -25,9 +26,47 @@ class KCenter(Estimator[KCenterModel], KCenterParams, MLWritable, MLReadable["KC
     [([0.0], 0, 0.0), ([1.0], 0, 1.0), ([9.0], 1, 0.0)]
     """
 
-    def __init__(self, **params: Any) -> None:
+    def __init__(
+        self,
+        *,
+        featuresCol: str | list[str] | None = None,
+        featuresCols: list[str] | None = None,
+        predictionCol: str | None = None,
+        distanceCol: str | None = None,
+        k: int | None = None,
+        algorithm: str | None = None,
+        metric: MetricChoice | None = None,
+        scale: str | None = None,
+        packedBits: bool | None = None,
+        skipBadRows: bool | None = None,
+        radius: float | None = None,
+        outliers: int | float | str | None = None,
+        initialCenters: SmallInput | None = None,
+        candidates: SmallInput | None = None,
+        refine: bool | None = None,
+        gap: float | None = None,
+        maxPasses: int | None = None,
+        timeLimit: float | None = None,
+        partitions: int | None = None,
+        capacity: int | None = None,
+        epsilon: float | None = None,
+        phi: float | None = None,
+        seed: int | None = None,
+        distanceMeasure: str | None = None,
+        initMode: str | None = None,
+        initSteps: int | None = None,
+        maxIter: int | None = None,
+        tol: float | None = None,
+        solver: str | None = None,
+        maxBlockSizeInMB: float | None = None,
+        weightCol: str | None = None,
+        **unknown: Never,
+    ) -> None:
+        """None leaves a Param at its default."""
+        given = {name: value for name, value in locals().items() if hasattr(KCenterParams, name)}
         super().__init__()
-        self.setParams(**params)
+        given.pop("__class__")
+        self.setParams(**{name: v for name, v in given.items() if v is not None}, **unknown)
 
     def setParams(self, **params: Any) -> Self:
         """Set several Params at once."""

@@ -1,29 +1,28 @@
 """The Model, and its summary."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-from pyspark import SparkContext
 from pyspark.ml import Model as SparkModel
+from pyspark.ml.linalg import SparseVector
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
-from pyspark.sql import Column as SparkColumn
-from pyspark.sql import DataFrame, functions
-from pyspark.sql.pandas.functions import pandas_udf
+from pyspark.sql import DataFrame
 
 from ..errors import InputError
-from ..io.batch import Batch
-from ..io.columns import Column, Selection, find, folded, positional
-from ..io.dataframe import is_vector, plain, quoted
-from ..io.model_files import load_model
-from ..io.points import Checked, check
-from ..kernels.arrays import Array
 from ..model import Model
+from ..reading.batch import Batch
+from ..reading.columns import Column, Selection, find, folded
+from ..reading.matching import rows_equal_to
+from ..reading.places import is_longitude_first
+from ..reading.points import check
+from ..reading.spark_columns import is_vector, quoted
+from ..reading.sparse_rows import columns_for, entries_of, is_sparse_vector, stacked
 from ..result import Result
-from ..runtime.shipping import prepare_workers
+from ..writing.model_files import load_model
+from .labelling import labelling
 from .params import KCenterParams
 from .persistence import Reader, Writer
 
@@ -100,17 +99,28 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
             result=result,
         )
 
-    def clusterCenters(self) -> list[Array]:
-        """The chosen centers, unscaled. The clusters of initial centers are numbered after them."""
-        return list(self._model.centers.points.astype(np.float64))
+    def clusterCenters(self) -> list[Any]:
+        """The chosen centers, unscaled, as arrays; above 65,536 columns, as SparseVectors.
+
+        The clusters of initial centers are numbered after them.
+        """
+        centers, d = self._model.public_centers(), self._model.metric.d
+        if isinstance(centers, np.ndarray):
+            return list(centers.astype(np.float64))
+        spans = (slice(*ends) for ends in pairwise(centers.indptr))
+        return [SparseVector(d, centers.indices[span], centers.data[span]) for span in spans]
 
     def predict(self, value: Any) -> int:
         """The cluster of one Vector, list or array; -1 for an outlier."""
-        point = np.asarray(value.toArray() if hasattr(value, "toArray") else value, np.float64)
         metric = self._model.metric
-        if point.shape != (metric.d,):
-            raise InputError(f"the point has {point.size} values where the model has {metric.d}")
-        checked = check(Batch(point[None]), Selection(positional(metric.d), ()), metric)
+        if is_sparse_vector(value):
+            rows: Any = stacked([value], entries_of(value)[0])
+        else:
+            rows = np.asarray(value.toArray() if hasattr(value, "toArray") else value, float)[None]
+        if rows.shape != (1, metric.d):
+            size = prod(rows.shape)
+            raise InputError(f"the point has {size} values where the model has {metric.d}")
+        checked = check(Batch(rows), Selection(columns_for(metric.d, 1)[0], ()), metric)
         if checked.fault:
             raise InputError(checked.fault.reason)
         return int(self._model.predict(checked.points)[0][0])
@@ -118,11 +128,14 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
     def centerRows(self, dataset: DataFrame) -> DataFrame:
         """Each center's whole row in `dataset`, with its cluster, in the order of the clusters.
 
-        Rows are found by their features, so the order of `dataset` does not matter.
+        Rows are found by their features, so the order of `dataset` does not matter. With
+        candidates, give those.
         """
-        name = self.getPredictionCol()
-        matched = dataset.withColumn(name, self._labelling(dataset, only_centers=True)["cluster"])
-        return matched.where(quoted(name).isNotNull()).dropDuplicates([name]).orderBy(quoted(name))
+        if self._model.metric.is_table:
+            raise InputError("the centers of a table are its columns; see clusterCenters()")
+        name, features = self.getPredictionCol(), self._selection(dataset).names
+        matched = rows_equal_to(dataset, features, self._model.centers.points, name)
+        return matched.dropDuplicates([name]).orderBy(quoted(name))
 
     def write(self) -> MLWriter:
         return Writer(self, "KCenterModel", self._model)
@@ -132,17 +145,22 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         return Reader(lambda folder: cls(load_model(folder)))
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        labelling = self._labelling(dataset)
+        selection = self._selection(dataset)
+        labels = labelling(dataset, self._model, selection, lenient=self.getSkipBadRows())
         added = {self.getPredictionCol(): "cluster", self.getDistanceCol(): "distance"}
         for name in set(added) & set(dataset.columns):
             raise InputError(f"the DataFrame has a column {name!r}; drop it, or set another name")
-        return dataset.withColumns({name: labelling[part] for name, part in added.items() if name})
+        return dataset.withColumns({name: labels[part] for name, part in added.items() if name})
 
     def _selection(self, dataset: DataFrame) -> Selection:
         model, names = self._model, self._feature_names()
         chosen = self.isSet("featuresCol") or self.isSet("featuresCols")
         if not chosen and {*map(folded, model.columns)} <= {*map(folded, dataset.columns)}:
             names = list(model.columns)  # a model from the command knows its columns
+        elif model.metric.geographic and len(names) == len(model.columns) == 2:
+            # A model of the first release took the first column for the latitude, by any name.
+            swapped = is_longitude_first(*names) and not is_longitude_first(*model.columns)
+            names = names[::-1] if swapped else names
         present = [
             Column(field.name, "vector", model.metric.d - len(names) + 1)
             if is_vector(field.dataType)
@@ -153,33 +171,3 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         if selection.d != model.metric.d:
             raise InputError(f"{names} give {selection.d} values, not the model's {model.metric.d}")
         return selection
-
-    def _labelling(self, dataset: DataFrame, only_centers: bool = False) -> SparkColumn:
-        model, selection = self._model, self._selection(dataset)
-        if SparkContext._active_spark_context is not None:  # a loaded model has had no fit to do it
-            prepare_workers(SparkContext._active_spark_context)
-        lenient = only_centers or self.getSkipBadRows()
-
-        def label(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-            predict = _center_finder(model) if only_centers else model.predict
-            for features in batches:
-                table = pa.Table.from_pandas(features, preserve_index=False)
-                checked = check(Batch(table), selection, model.metric)
-                if checked.fault and not lenient:
-                    raise InputError(f"{checked.fault.reason}. Mend the row, or set skipBadRows")
-                yield _frame(checked, *predict(checked.points))
-
-        features = functions.struct(*(plain(dataset, name).alias(name) for name in selection.names))
-        udf: Any = pandas_udf  # whose stubs lack the iterator form
-        return udf(label, "cluster int, distance double")(features)
-
-
-def _center_finder(model: Model) -> Any:
-    clusters = {tuple(point): at for at, point in enumerate(model.centers.points.tolist())}
-    return lambda points: ([clusters.get(tuple(point)) for point in points.tolist()], 0.0)
-
-
-def _frame(checked: Checked, clusters: Any, distances: Any) -> pd.DataFrame:
-    """With a row of nulls for each bad row."""
-    columns = {"cluster": pd.array(clusters, "Int32"), "distance": distances}
-    return pd.DataFrame(columns, checked.positions).reindex(range(checked.count))

@@ -1,56 +1,93 @@
 """The Params that KCenter and KCenterModel share."""
 
 import re
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-import numpy as np
-from pyspark.ml.param import Param, Params
+from pyspark.ml.param import Params
 
 from ..errors import InputError, warn
-from ..options import Options
+from ..options import MetricChoice, Options, SmallInput
+from .accessors import Getter, Option, Setter
 
-_COLUMNS = {
-    "featuresCol": "a column of Vectors or numeric arrays",
-    "featuresCols": "several number columns, in place of featuresCol",
-    "predictionCol": "the column for the cluster",
-    "distanceCol": "a column for the distance to the cluster's center, if wanted",
-}
-_OPTIONS = {
-    "k": "the number of centers; with radius, a cap if it is set",
-    "algorithm": "mrg, eim or gon",
-    "metric": "a metric's name, or a function of (points, center)",
-    "scale": "none, standard or minmax",
-    "skipBadRows": "skip unusable rows in fit, and give them null in transform",
-    "radius": "cover every row within this distance",
-    "outliers": "rows that may be left out: a count, or a share such as '0.1%'",
-    "initialCenters": "fixed centers, which do not count toward k",
-    "refine": "lower the radius and raise the lower bound",
-    "gap": "stop refining once the radius is within this share of the bound",
-    "maxPasses": "stop refining after this many passes",
-    "timeLimit": "stop refining after this many seconds",
-    "partitions": "the number of machines; by default the DataFrame's partitions",
-    "capacity": "the rows that one machine may hold",
-    "epsilon": "EIM's sample size exponent",
-    "phi": "EIM's pivot rank, in units of log n",
-    "seed": "the random seed",
-}
-_FROM_KMEANS = {"distanceMeasure": "KMeans' name for metric"} | dict.fromkeys(
-    ("initMode", "initSteps", "maxIter", "tol", "solver", "maxBlockSizeInMB", "weightCol"),
-    "accepted as in KMeans, without effect",
-)
+_IDLE = "accepted as in KMeans, without effect"
 
 
 class KCenterParams(Params):
-    if TYPE_CHECKING:  # the Params, getters and setters are attached below
+    featuresCol = Option[str]("a column of Vectors or numeric arrays")
+    getFeaturesCol, setFeaturesCol = Getter(featuresCol), Setter(featuresCol)
+    featuresCols = Option[list[str]]("several number columns, in place of featuresCol")
+    getFeaturesCols, setFeaturesCols = Getter(featuresCols), Setter(featuresCols)
+    predictionCol = Option[str]("the column for the cluster")
+    getPredictionCol, setPredictionCol = Getter(predictionCol), Setter(predictionCol)
+    distanceCol = Option[str]("a column for the distance to the center, if wanted")
+    getDistanceCol, setDistanceCol = Getter(distanceCol), Setter(distanceCol)
 
-        def __getattr__(self, name: str) -> Any: ...
+    k = Option[int]("the number of centers; with radius, a cap if it is set")
+    getK, setK = Getter(k), Setter(k)
+    algorithm = Option[str]("mrg, eim or gon")
+    getAlgorithm, setAlgorithm = Getter(algorithm), Setter(algorithm)
+    metric = Option[MetricChoice]("a metric's name, or a function of (points, center)")
+    getMetric, setMetric = Getter(metric), Setter(metric)
+    scale = Option[str]("none, standard or minmax")
+    getScale, setScale = Getter(scale), Setter(scale)
+    packedBits = Option[bool]("each byte holds eight positions")
+    getPackedBits, setPackedBits = Getter(packedBits), Setter(packedBits)
+    skipBadRows = Option[bool]("skip bad rows in fit, and give them null in transform")
+    getSkipBadRows, setSkipBadRows = Getter(skipBadRows), Setter(skipBadRows)
+    radius = Option[float]("cover every row within this distance")
+    getRadius, setRadius = Getter(radius), Setter(radius)
+    outliers = Option[int | float | str]("rows to leave out: a count, or a share such as '0.1%'")
+    getOutliers, setOutliers = Getter(outliers), Setter(outliers)
+    initialCenters = Option[SmallInput]("fixed centers, which do not count toward k")
+    getInitialCenters, setInitialCenters = Getter(initialCenters), Setter(initialCenters)
+    candidates = Option[SmallInput]("the only points that may be centers: an array, or a path")
+    getCandidates, setCandidates = Getter(candidates), Setter(candidates)
+    refine = Option[bool]("lower the radius and raise the lower bound")
+    getRefine, setRefine = Getter(refine), Setter(refine)
+    gap = Option[float]("stop refining this near the bound")
+    getGap, setGap = Getter(gap), Setter(gap)
+    maxPasses = Option[int]("stop refining after this many passes")
+    getMaxPasses, setMaxPasses = Getter(maxPasses), Setter(maxPasses)
+    timeLimit = Option[float]("stop refining after this many seconds")
+    getTimeLimit, setTimeLimit = Getter(timeLimit), Setter(timeLimit)
+    partitions = Option[int]("the number of machines; by default the DataFrame's")
+    getPartitions, setPartitions = Getter(partitions), Setter(partitions)
+    capacity = Option[int]("the rows that one machine may hold")
+    getCapacity, setCapacity = Getter(capacity), Setter(capacity)
+    epsilon = Option[float]("EIM's sample size exponent")
+    getEpsilon, setEpsilon = Getter(epsilon), Setter(epsilon)
+    phi = Option[float]("EIM's pivot rank, in units of log n")
+    getPhi, setPhi = Getter(phi), Setter(phi)
+    seed = Option[int]("the random seed")
+    getSeed, setSeed = Getter(seed), Setter(seed)
+
+    distanceMeasure = Option[str]("KMeans' name for metric")
+    getDistanceMeasure, setDistanceMeasure = Getter(distanceMeasure), Setter(distanceMeasure)
+    initMode = Option[str](_IDLE)
+    getInitMode, setInitMode = Getter(initMode), Setter(initMode)
+    initSteps = Option[int](_IDLE)
+    getInitSteps, setInitSteps = Getter(initSteps), Setter(initSteps)
+    maxIter = Option[int](_IDLE)
+    getMaxIter, setMaxIter = Getter(maxIter), Setter(maxIter)
+    tol = Option[float](_IDLE)
+    getTol, setTol = Getter(tol), Setter(tol)
+    solver = Option[str](_IDLE)
+    getSolver, setSolver = Getter(solver), Setter(solver)
+    maxBlockSizeInMB = Option[float](_IDLE)
+    getMaxBlockSizeInMB, setMaxBlockSizeInMB = Getter(maxBlockSizeInMB), Setter(maxBlockSizeInMB)
+    weightCol = Option[str](_IDLE)
+    getWeightCol, setWeightCol = Getter(weightCol), Setter(weightCol)
 
     def __init__(self) -> None:
         super().__init__()
-        defaults = {name: getattr(Options, _snake_case(name)) for name in _OPTIONS}
+        defaults = {name: getattr(Options, option) for name, option in self._as_options().items()}
         defaults |= {"k": 2, "featuresCol": "features", "predictionCol": "prediction"}
         self._setDefault(**{name: value for name, value in defaults.items() if value is not None})
+
+    def _as_options(self) -> dict[str, str]:
+        """The Params that are options of a fit, with their names there."""
+        names = {param.name: _snake_case(param.name) for param in self.params}
+        return {name: option for name, option in names.items() if hasattr(Options, option)}
 
     def _value(self, name: str) -> Any:
         if name in ("metric", "distanceMeasure"):
@@ -60,7 +97,7 @@ class KCenterParams(Params):
     def _assign(self, values: dict[str, Any]) -> Self:
         for name, value in values.items():
             if not self.hasParam(name):
-                known = ", ".join([*_COLUMNS, *_OPTIONS])
+                known = ", ".join(param.name for param in self.params if param.doc != _IDLE)
                 raise InputError(f"unknown Param {name!r}; choose from {known}")
             if name == "featuresCol" and isinstance(value, list | tuple):
                 name = "featuresCols"
@@ -76,7 +113,7 @@ class KCenterParams(Params):
     def _options(self) -> Options:
         if self._value("weightCol"):
             warn("weightCol has no effect: the farthest row sets the radius, whatever it weighs")
-        given = {_snake_case(name): self._value(name) for name in _OPTIONS}
+        given = {option: self._value(name) for name, option in self._as_options().items()}
         if self.isSet("radius") and not self.isSet("k"):
             given["k"] = None
         return Options.of(columns=self._feature_names(), **given)
@@ -84,28 +121,3 @@ class KCenterParams(Params):
 
 def _snake_case(name: str) -> str:
     return re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), name)
-
-
-def _storable(value: Any) -> Any:
-    """As JSON would hold it. `Options` checks the values, when they are used."""
-    if hasattr(value, "toArray") or isinstance(value, np.ndarray | np.generic):
-        return np.asarray(value.toArray() if hasattr(value, "toArray") else value).tolist()
-    return [_storable(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _accessors(name: str, doc: str) -> dict[str, Callable[..., Any]]:
-    def getter(self: KCenterParams) -> Any:
-        return self._value(name)
-
-    def setter(self: KCenterParams, value: Any) -> KCenterParams:
-        return self._assign({name: value})
-
-    getter.__doc__ = setter.__doc__ = f"{name}: {doc}."
-    capitalized = name[0].upper() + name[1:]
-    return {f"get{capitalized}": getter, f"set{capitalized}": setter}
-
-
-for _name, _doc in (_COLUMNS | _OPTIONS | _FROM_KMEANS).items():
-    setattr(KCenterParams, _name, Param(Params._dummy(), _name, _doc, _storable))
-    for _method, _function in _accessors(_name, _doc).items():
-        setattr(KCenterParams, _method, _function)

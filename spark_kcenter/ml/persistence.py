@@ -1,21 +1,19 @@
 """Saving and loading, on any Hadoop file system: the model's own files beside Spark's metadata."""
 
 import json
-import tempfile
 import time
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pyspark.ml.util import MLReadable, MLReader, MLWriter
 
 from ..errors import InputError
-from ..io.hadoop import file_system, hadoop_path
-from ..io.model_files import check_savable, save_model
-from ..io.publish import MANIFEST, Destination
 from ..model import Model
+from ..reading.sparse_rows import is_sparse_vector
+from ..storage import Location, locate_as_spark_does
+from ..storage.guards import UNFINISHED, unfinished
+from ..storage.publish import Destination
+from ..writing.model_files import check_savable, save_model
 from .params import KCenterParams
 
 Loaded = TypeVar("Loaded", bound=MLReadable[Any])
@@ -30,28 +28,16 @@ class Writer(MLWriter):
 
     def save(self, path: str) -> None:
         """Unlike Spark's own, `overwrite` keeps the old folder until the new one is complete."""
-        check_savable(self._instance._value("metric"))
-        spark = self.sparkSession
-        with file_system(spark, str(path)) as (system, target):
-            if local := _local_path(system, target):
-                return self._save_locally(local)
-            ours = system.exists(hadoop_path(spark, f"{path}/{MANIFEST}"))
-            if system.exists(target) and not (self.shouldOverwrite and ours):
-                raise InputError(f"{path} exists; write().overwrite() replaces an earlier save")
-            staging, aside = (target.suffix(f".{state}-{uuid.uuid4()}") for state in ("new", "old"))
-            with tempfile.TemporaryDirectory() as scratch:
-                self._save_locally(f"{scratch}/new")
-                system.copyFromLocalFile(hadoop_path(spark, Path(scratch, "new").as_uri()), staging)
-            if (ours and not system.rename(target, aside)) or not system.rename(staging, target):
-                raise OSError(f"could not rename {staging} to {path}")
-            system.delete(aside, True)
-        return None
-
-    def _save_locally(self, path: str) -> None:
         instance = self._instance
+        check_savable(instance._value("metric"))
         given = {p.name: instance.getOrDefault(p) for p in instance.params if instance.isSet(p)}
         if self._model is not None:
-            given.pop("initialCenters", None)  # they are in the model
+            for name in ("initialCenters", "candidates"):  # they are in the model
+                given.pop(name, None)
+        for name in ("initialCenters", "candidates"):
+            value = given.get(name, "")
+            if not isinstance(value, list | str) or any(map(is_sparse_vector, value)):
+                raise InputError(f"{name} cannot be saved in that form; give an array or a path")
         metadata = {
             "class": f"spark_kcenter.{self._public_name}",  # the public name, which never moves
             "timestamp": int(time.time() * 1000),
@@ -60,42 +46,36 @@ class Writer(MLWriter):
             "paramMap": given,
             "defaultParamMap": {},
         }
-        with Destination(path, overwrite=self.shouldOverwrite).staged() as new:
-            (new / _METADATA).parent.mkdir(parents=True)
-            (new / _METADATA).write_text(json.dumps(metadata) + "\n")
+        location = locate_as_spark_does(str(path), self.sparkSession)
+        with Destination(str(path), location, overwrite=self.shouldOverwrite).staged() as stage:
+            (stage.new / _METADATA).write_bytes(json.dumps(metadata).encode() + b"\n")
             if self._model is not None:
-                save_model(self._model, new)
+                save_model(self._model, stage.new)
 
 
 class Reader(MLReader[Loaded]):
-    def __init__(self, make: Callable[[Path], Loaded]) -> None:
+    def __init__(self, make: Callable[[Location], Loaded]) -> None:
         super().__init__()
         self._make = make
 
     def load(self, path: str) -> Loaded:
-        with self._local_copy(str(path)) as folder:
-            instance: Any = self._make(folder)
-            if (folder / "model.json").exists() and not (folder / _METADATA).exists():
-                return instance  # written by the command
-            try:
-                metadata = json.loads((folder / _METADATA).read_text())
-                return instance._resetUid(metadata["uid"])._assign(metadata["paramMap"])
-            except (OSError, ValueError, KeyError) as failure:
-                raise InputError(f"{path} is not a whole save of KCenter: {failure}") from None
-
-    @contextmanager
-    def _local_copy(self, path: str) -> Iterator[Path]:
-        spark = self.sparkSession
-        with file_system(spark, path) as (system, source), tempfile.TemporaryDirectory() as scratch:
-            local = _local_path(system, source)
-            if local is None:
-                local = f"{scratch}/saved"
-                system.copyToLocalFile(
-                    False, source, hadoop_path(spark, Path(local).as_uri()), True
-                )
-            yield Path(local)
+        folder = locate_as_spark_does(str(path), self.sparkSession)
+        instance: Any = self._make(folder)
+        try:
+            if (text := folder.run(lambda: _metadata(folder))) is None:
+                return instance
+            metadata = json.loads(text)
+            return instance._resetUid(metadata["uid"])._assign(metadata["paramMap"])
+        except (json.JSONDecodeError, UnicodeError, KeyError) as failure:
+            raise InputError(f"{path} is not a whole save of KCenter: {failure}") from None
 
 
-def _local_path(system: Any, path: Any) -> str | None:
-    uri = system.makeQualified(path).toUri()
-    return str(uri.getPath()) if uri.getScheme() == "file" else None
+def _metadata(folder: Location) -> bytes | None:
+    """None for a folder written by the command."""
+    if (folder / UNFINISHED).entry():
+        raise unfinished(folder)
+    if (folder / _METADATA).entry():
+        return (folder / _METADATA).read_bytes()
+    if (folder / "model.json").entry():
+        return None
+    raise InputError(f"{folder} is not a whole save of KCenter: it has no {_METADATA}")

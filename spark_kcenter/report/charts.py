@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.portrait import BINS, Portrait
 from ..kernels.arrays import Array
 from ..result import Result
+from .overview import BINS, Overview
 from .summary import counted, distance
 from .svg import Plot, label, padded, ticks
 
@@ -72,20 +72,20 @@ def cluster_sizes(result: Result) -> Chart | None:
     )
 
 
-def distances(result: Result, portrait: Portrait) -> Chart | None:
+def distances(result: Result, overview: Overview) -> Chart | None:
     if not result.radius:
         return None
-    edges, counts = np.linspace(0, result.radius, BINS + 1), portrait.histogram
+    edges, counts = np.linspace(0, result.radius, BINS + 1), overview.histogram
     svg = _bars(edges, counts, _unit("distance to the nearest center", result), None)
-    bulk = edges[1 + np.searchsorted(np.cumsum(counts), 0.99 * counts.sum())]
+    bulk = min(overview.distance_of(0.99), result.radius)
     return Chart("Distances", svg, f"99% of rows are within {distance(bulk, result)} of a center.")
 
 
-def outlier_hint(result: Result, portrait: Portrait) -> str | None:
+def outlier_hint(result: Result, overview: Overview) -> str | None:
     """A few rows set the radius if they lie far beyond the rest, or take most of the centers."""
     if result._model.outliers or not result.radius or result.n < 200:
         return None
-    far = int(portrait.histogram[BINS // 2 :].sum())
+    far = int(overview.histogram[BINS // 2 :].sum())
     sizes = result.cluster_sizes[: result.k]
     tiny = sizes[sizes <= result.n / result.k / 50] if result.k else sizes
     if far <= result.n / 200:

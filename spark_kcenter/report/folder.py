@@ -1,74 +1,109 @@
-"""The folder that --output writes."""
+"""The folder that --output writes. Whatever fails on the way, the model is kept."""
 
 import json
-import math
-from pathlib import Path
+import tempfile
+from collections.abc import Iterator
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..algorithms.portrait import portray
+from ..errors import JobError, in_one_line
 from ..fitting import Fitted
-from ..io.model_files import save_model
-from ..io.publish import Destination
-from ..io.source import Source
-from ..io.tables import cell_text, csv_body, csv_header, fetch_rows, with_columns
 from ..kernels.arrays import Array
+from ..result import Result
+from ..storage import Location, Mounted
+from ..storage.publish import Destination
+from ..writing.fetching import Fetched, fetch_rows
+from ..writing.model_files import save_model
+from ..writing.tables import as_json_value, cell_text, csv_body, csv_header, with_columns
+from .overview import overview_of
 from .page import report_html
 from .summary import as_json
 
 
-def write_folder(fitted: Fitted, source: Source, destination: Destination) -> None:
-    result, model, engine = fitted.result, fitted.result._model, fitted.data.engine
-    portrait, k = portray(fitted.data, model), result.k
-    far = portrait.farthest[: len(result.outlier_rows)]
-    rows, written = fetch_rows(source, engine, np.concatenate([result.center_rows, far.rows]))
+def write_folder(fitted: Fitted, destination: Destination) -> None:
+    lacking = None
+    try:
+        with destination.staged() as stage:
+            _save(fitted.result, stage.new)
+            try:
+                for name, content in _rows_and_report(fitted):
+                    (stage.new / name).write_bytes(content)
+            except Exception as failure:
+                lacking = failure
+    except (Exception, KeyboardInterrupt) as failure:
+        _save(fitted.result, rescued := Mounted(tempfile.mkdtemp(prefix="spark-kcenter-model-")))
+        raise JobError(f"{in_one_line(failure)}. The model is kept in {rescued}") from failure
+    if lacking is not None:
+        raise JobError(
+            f"{destination.name} has the model and summary.json, but no report: "
+            f"{in_one_line(lacking)}"
+        ) from lacking
+
+
+def _save(result: Result, folder: Location) -> None:
+    save_model(result._model, folder)
+    (folder / "summary.json").write_bytes(_json(as_json(result)))
+
+
+def _rows_and_report(fitted: Fitted) -> Iterator[tuple[str, bytes]]:
+    result, model, source = fitted.result, fitted.result._model, fitted.source
+    overview, k = overview_of(fitted.data, model), result.k
+    far = overview.farthest[: len(result.outlier_rows)]
+    engine = fitted.data.engine
+    if fitted.centers_source is source and not model.metric.is_table:
+        both = fetch_rows(source, engine, model.centers + far.carrying(None), model.columns)
+        centers, outliers = both.part(slice(k)), both.part(slice(k, None))
+    else:
+        centers, outliers = _sites(fitted), fetch_rows(source, engine, far, model.columns)
     clusters, sizes, radii = np.arange(k), result.cluster_sizes[:k], result.cluster_radii[:k]
     of_centers = {"cluster_size": sizes, "cluster_radius": radii}
     of_outliers = {"row": far.rows, "distance": far.values}
 
-    with engine.step(f"writing {destination.name}"), destination.staged() as folder:
-        folder.mkdir()
-        save_model(model, folder)
-        _write_json(folder / "summary.json", as_json(result))
-        _write_csv(folder / "centers.csv", with_columns(written[:k], of_centers))
-        if model.outliers:
-            _write_csv(folder / "outliers.csv", with_columns(written[k:], of_outliers))
-        if model.metric.geographic:
-            centers = with_columns(rows[:k], {"cluster": clusters} | of_centers)
-            _write_json(folder / "centers.geojson", _geojson(result.centers, centers))
-        if model.metric.geographic and model.outliers:
-            outliers = with_columns(rows[k:], of_outliers)
-            _write_json(folder / "outliers.geojson", _geojson(far.points, outliers))
-        leading = {"cluster": clusters, "row": result.center_rows, "size": sizes, "radius": radii}
-        tables = _after(leading, rows[:k]), _after(of_outliers, rows[k:])
-        page = report_html(result, portrait, Path(source.name).name, *tables)
-        (folder / "report.html").write_text(page, encoding="utf-8")
+    yield "centers.csv", _csv(with_columns(centers.as_written, of_centers))
+    if model.outliers:
+        yield "outliers.csv", _csv(with_columns(outliers.as_written, of_outliers))
+    if model.metric.geographic:
+        table = with_columns(centers.typed, {"cluster": clusters} | of_centers)
+        yield "centers.geojson", _geojson(result.centers, table)
+    if model.metric.geographic and model.outliers:
+        yield "outliers.geojson", _geojson(far.points, with_columns(outliers.typed, of_outliers))
+    leading = {"cluster": clusters, "row": result.center_rows, "size": sizes, "radius": radii}
+    tables = _after(leading, centers.typed), _after(of_outliers, outliers.typed)
+    page = report_html(result, overview, PurePosixPath(source.name).name, *tables)
+    yield "report.html", page.encode()
+
+
+def _sites(fitted: Fitted) -> Fetched:
+    result, source = fitted.result, fitted.centers_source
+    if result.center_names is not None:
+        table = pa.table({"site": pa.array(result.center_names, pa.string())})
+        return Fetched(table, table)
+    with source.engine() as engine:
+        return fetch_rows(source, engine, result._model.centers, fitted.centers_columns)
 
 
 def _after(leading: dict[str, Array], rows: pa.Table) -> pa.Table:
     return with_columns(pa.table(leading), dict(zip(rows.column_names, rows.columns, strict=True)))
 
 
-def _write_csv(path: Path, table: pa.Table) -> None:
-    path.write_bytes(csv_header(table) + csv_body(table))
+def _csv(table: pa.Table) -> bytes:
+    return csv_header(table) + csv_body(table)
 
 
-def _write_json(path: Path, value: Any) -> None:
-    path.write_text(json.dumps(value, default=cell_text) + "\n")
+def _json(value: Any) -> bytes:
+    return json.dumps(value, default=cell_text).encode() + b"\n"
 
 
-def _geojson(places: Array, table: pa.Table) -> dict[str, Any]:
-    def valid(value: Any) -> Any:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
+def _geojson(places: Array, table: pa.Table) -> bytes:
     features = [
         {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]},
-            "properties": {name: valid(value) for name, value in row.items()},
+            "properties": as_json_value(row),
         }
         for (lat, lon), row in zip(places.tolist(), table.to_pylist(), strict=True)
     ]
-    return {"type": "FeatureCollection", "features": features}
+    return _json({"type": "FeatureCollection", "features": features})

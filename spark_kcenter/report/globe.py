@@ -1,4 +1,6 @@
-"""Circles on the sphere, for a map whose axes are longitude and latitude."""
+"""Circles and borders, for a map whose axes are longitude and latitude."""
+
+from importlib.resources import files
 
 import numpy as np
 
@@ -29,6 +31,18 @@ def copies_in_view(x: Array, y: Array, view: tuple[float, float]) -> list[tuple[
     """The outline at each whole turn of the globe that shows in the view."""
     shifted = (x + 360 * turn for turn in range(-3, 3))
     return [(one, y) for one in shifted if one.max() > view[0] and one.min() < view[1]]
+
+
+def borders() -> list[Array]:
+    """Coasts and borders, as lines of longitude and latitude.
+
+    They are Natural Earth's countries at 1:110 million, which are in the public domain. The file
+    has each line once, in hundredths of a degree, and the least int16 after it.
+    """
+    with (files(__package__) / "borders.npy").open("rb") as stream:
+        corners = np.load(stream)
+    ends = np.flatnonzero(corners[:, 0] == np.iinfo(np.int16).min) + 1
+    return [line[:-1].T / 100 for line in np.split(corners, ends[:-1])]
 
 
 def degrees(value: float, negative: str, positive: str) -> str:

@@ -5,10 +5,11 @@ from importlib.resources import files
 
 import pyarrow as pa
 
-from ..algorithms.portrait import Portrait
-from ..io.tables import cell_text
 from ..result import Result
+from ..writing.tables import cell_text
 from . import charts
+from .costs import draw_costs
+from .overview import Overview
 from .scene import draw_scene
 from .summary import distance, facts, figure, verdict
 
@@ -16,15 +17,15 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 200, 24, 48
 
 
 def report_html(
-    result: Result, portrait: Portrait, origin: str, centers: pa.Table, outliers: pa.Table
+    result: Result, overview: Overview, origin: str, centers: pa.Table, outliers: pa.Table
 ) -> str:
-    scene, caption = draw_scene(result, portrait)
-    hint = charts.outlier_hint(result, portrait)
+    scene, caption = (draw_costs if result._model.metric.is_table else draw_scene)(result, overview)
+    hint = charts.outlier_hint(result, overview)
     small = (
         charts.closing_in(result),
         charts.radius_over_k(result),
         charts.cluster_sizes(result),
-        charts.distances(result, portrait),
+        charts.distances(result, overview),
     )
     radius = f"Radius {distance(result.radius, result)}"
     parts = [

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.portrait import Portrait
 from ..kernels.arrays import Array, largest, least_per_group
+from ..kernels.sparse import Matrix, matrix
 from ..model import OUTLIER, Model
 from ..result import Result
 from . import globe
+from .overview import Overview
 from .svg import Plot, Range, padded, ticks
 
 WIDTH, HEIGHT = 1000, 560
 COLOURS = 8
 _MOST_CENTERS, _MOST_REACHES, _MOST_NUMBERED, _MOST_OUTLIERS = 5000, 300, 60, 2000
 _NORMS = {"euclidean": 2, "manhattan": 1, "chebyshev": np.inf}
+_LEAST_DEGREES = 3  # across the map; on a smaller one, coarse borders would mislead
+_FOLDED = 512  # columns; distances then change by some 3%
 _DEGREE_STEPS = (1, 1.5, 3, 6, 10)
 
 
@@ -28,23 +31,26 @@ class _Cast:
     centers: Array
     radii: Array
     colours: Array  # of every cluster
+    unused: Array  # candidates
 
     @property
     def widest(self) -> Array:
         return largest(self.radii, _MOST_REACHES)
 
 
-def draw_scene(result: Result, portrait: Portrait) -> tuple[str, str]:
+def draw_scene(result: Result, overview: Overview) -> tuple[str, str]:
     """The SVG, and its caption."""
-    model, far = result._model, portrait.farthest
+    model, far = result._model, overview.farthest
     stride = model.outliers // _MOST_OUTLIERS + 1
     far_points = np.concatenate(
         [far.points[: model.outliers : stride], far.points[model.outliers :]]
     )
-    points = np.concatenate([portrait.sample.points, far_points]).astype(np.float64)
-    centers = model.all_centers[:_MOST_CENTERS].astype(np.float64)
+    points = np.concatenate([overview.sample.points, far_points])
+    centers = model.all_centers[:_MOST_CENTERS]
+    if not model.metric.is_sparse:
+        points, centers = points.astype(np.float64), centers.astype(np.float64)
     radii = result.cluster_radii[:_MOST_CENTERS]
-    cast = _Cast(points, *model.predict(points), centers, radii, _colours(model))
+    cast = _Cast(points, *model.predict(points), centers, radii, _colours(model), _unused(model))
     if model.metric.geographic:
         svg, reach = _map(cast), "Outlines are true great-circle distances."
         reach += " One of over 10,000 km rings what it leaves out." * (result.radius > 10_000)
@@ -55,15 +61,22 @@ def draw_scene(result: Result, portrait: Portrait) -> tuple[str, str]:
         svg = _projection(cast, result)
         reach = "A line joins each center to its farthest row shown. Projection shortens distances."
 
-    shown = len(portrait.sample)
+    shown = len(overview.sample)
     rows = "All rows" if shown == result.n else f"{shown:,} sampled rows and the farthest ones"
     limits = f" The {_MOST_REACHES} widest clusters are marked." * (len(centers) > _MOST_REACHES)
     if len(model.all_centers) > _MOST_CENTERS:
         limits += f" Only the first {_MOST_CENTERS:,} centers are drawn."
+    limits += " Hollow dots are candidates that were not chosen." * bool(len(cast.unused))
     marks = "The red ring is the row that sets the radius" + "; red dots are outliers" * bool(
         model.outliers
     )
     return svg, f"{rows}, coloured by cluster; black dots are centers. {marks}. {reach}{limits}"
+
+
+def _unused(model: Model) -> Array:
+    sites = model.centers[:0] if model.candidates is None else model.candidates
+    unused = sites.points[~np.isin(sites.rows, model.centers.rows)]
+    return unused[:: len(unused) // _MOST_CENTERS + 1]
 
 
 def _colours(model: Model) -> Array:
@@ -85,18 +98,21 @@ def _map(cast: _Cast) -> str:
     def place(points: Array) -> Array:
         return np.column_stack([(points[:, 1] - west) % 360 + west, points[:, 0]])
 
-    points, centers = place(cast.points), place(cast.centers)
-    everything = np.concatenate([points, centers])
+    points, centers, unused = map(place, (cast.points, cast.centers, cast.unused))
+    everything = np.concatenate([points, centers, unused])
     x, y = padded(everything[:, 0], 0.1), padded(everything[:, 1], 0.1)
     if x[1] - x[0] > 270:
         plot = Plot(WIDTH, WIDTH / 2, (west, west + 360), (-90, 90))
     else:
         plot = _true_to_scale(x, y, max(np.cos(np.radians(sum(y) / 2)), 0.2))
+    for lon, lat in globe.borders() if plot.x[1] - plot.x[0] > _LEAST_DEGREES else ():
+        if lat.max() > plot.y[0] and lat.min() < plot.y[1]:
+            plot.lines(globe.copies_in_view(lon, lat, plot.x), "border")
     corners = 160 if len(cast.widest) <= 100 else 40
     for at in cast.widest:
         outline = globe.circle(centers[at, 1], centers[at, 0], cast.radii[at], corners)
         plot.lines(globe.copies_in_view(*outline, plot.x), f"reach c{cast.colours[at]}")
-    _populate(plot, cast, points, centers)
+    _populate(plot, cast, points, centers, unused)
     return plot.render(
         "longitude",
         "latitude",
@@ -115,19 +131,23 @@ def _plane(cast: _Cast, result: Result) -> str:
         ball = np.stack([np.cos(angles), np.sin(angles)])
         ball *= spread[:, None] / np.linalg.norm(ball, _NORMS[result.metric], axis=0)
         outlines = {at: cast.centers[at, :, None] + cast.radii[at] * ball for at in cast.widest}
-    extent = np.concatenate([cast.points.T, cast.centers.T, *outlines.values()], axis=1)
+    extent = np.concatenate(
+        [cast.points.T, cast.centers.T, cast.unused.T, *outlines.values()], axis=1
+    )
     plot = _true_to_scale(padded(extent[0], 0.02), padded(extent[1], 0.02), spread[1] / spread[0])
     for at, (x, y) in outlines.items():
         plot.lines([(x, y)], f"reach c{cast.colours[at]}")
-    _populate(plot, cast, cast.points, cast.centers)
+    _populate(plot, cast, cast.points, cast.centers, cast.unused)
     names = result.columns if len(result.columns) == 2 else ("0", "1")
     return plot.render(*(f"column {name}" if name.isdecimal() else name for name in names))
 
 
 def _projection(cast: _Cast, result: Result) -> str:
     metric = result._model.metric
-    both = np.concatenate([cast.points, cast.centers])
-    if metric.scalable:  # the others' coordinates are packed bits
+    both = np.concatenate([cast.points, cast.centers, cast.unused])
+    if metric.is_sparse:
+        both = _folded(result._model.as_matrix(metric.embed(both)))
+    elif metric.scalable:  # the others' coordinates are packed bits
         both = metric.embed(both)
     if result.d == 1:
         flat = np.column_stack([both, np.random.default_rng(0).random(len(both))])
@@ -142,13 +162,20 @@ def _projection(cast: _Cast, result: Result) -> str:
         titles = [
             f"principal component {i + 1} ({s:.0%} of variance)" for i, s in enumerate(shares)
         ]
-    points, centers = np.split(flat, [len(cast.points)])
+    points, centers, unused = np.split(flat, [len(cast.points), len(flat) - len(cast.unused)])
     ends = least_per_group(cast.labels, -cast.distances)
     for end in ends[np.isin(cast.labels[ends], cast.widest)]:
         x, y = np.stack([centers[cast.labels[end]], points[end]], axis=1)
         plot.lines([(x, y)], f"reach c{cast.colours[cast.labels[end]]}")
-    _populate(plot, cast, points, centers)
+    _populate(plot, cast, points, centers, unused)
     return plot.render(*titles)
+
+
+def _folded(rows: Matrix) -> Array:
+    """Sparse rows in few columns, each added to one with a random sign, which keeps distances."""
+    used, at = np.unique(rows.indices, return_inverse=True)
+    columns, signs = np.random.default_rng(0).integers([_FOLDED, 2], size=(len(used), 2)).T
+    return matrix(rows.indptr, columns[at], rows.data * (2 * signs[at] - 1), _FOLDED).toarray()
 
 
 def _principal_components(centered: Array) -> tuple[Array, Array]:
@@ -173,12 +200,14 @@ def _true_to_scale(x: Range, y: Range, x_unit: float) -> Plot:
     return Plot(WIDTH, height, (mid_x - half_x, mid_x + half_x), (mid_y - half_y, mid_y + half_y))
 
 
-def _populate(plot: Plot, cast: _Cast, points: Array, centers: Array) -> None:
+def _populate(plot: Plot, cast: _Cast, points: Array, centers: Array, unused: Array) -> None:
     inside = cast.labels != OUTLIER
     size = 2.4 if len(points) > 3000 else 4.5
     for colour in range(COLOURS):
         plot.dots(points[inside & (cast.colours[cast.labels] == colour)], f"rows c{colour}", size)
     plot.dots(points[~inside], "alarm", 5)
+    for style, share in (("unused", 1), ("halo", 0.55)):
+        plot.dots(unused, style, share * (8 if len(unused) <= 200 else 4))
     size = 7 if len(centers) <= 200 else 4 if len(centers) <= 1500 else 2
     if size > 2:
         plot.dots(centers, "halo", size + 3)

@@ -18,12 +18,14 @@ _STOPS = {
 def as_json(result: Result) -> dict[str, Any]:
     model, picked = result._model, result.pick_distances
     plain = (
-        "n", "d", "k", "algorithm", "metric", "radius", "lower_bound", "guarantee", "rounds",
-        "skipped_rows", "seed", "seconds", "stop_reason", "columns", "left_out_columns",
+        "n", "d", "k", "algorithm", "metric", "radius", "lower_bound", "optimal", "guarantee",
+        "rounds", "skipped_rows", "seed", "seconds", "stop_reason", "columns", "left_out_columns",
+        "in_process",
     )  # fmt: skip
     return {name: getattr(result, name) for name in plain} | {
         "gap": _finite(result.gap),
         "center_rows": result.center_rows.tolist(),
+        "center_names": result.center_names,
         "cluster_sizes": result.cluster_sizes.tolist(),
         "cluster_radii": result.cluster_radii.tolist(),
         "pick_distances": None if picked is None else list(map(_finite, picked.tolist())),
@@ -44,7 +46,7 @@ def distance(value: float, result: Result) -> str:
 
 
 def verdict(result: Result) -> str:
-    if result.gap < 1e-9:
+    if result.optimal or result.gap < 1e-9:
         return "the best possible"
     if math.isinf(result.gap):
         return "with no proof of how near the best possible"
@@ -59,15 +61,26 @@ def facts(result: Result) -> list[tuple[str, str]]:
     skipped = f", {counted(result.skipped_rows, 'bad row')} skipped" if result.skipped_rows else ""
     scaled = ", scaled" if model.metric.scaling else ""
     fixed = f", beside {counted(len(model.fixed), 'initial center')}" if len(model.fixed) else ""
+    among = "" if model.candidates is None else f" of {counted(len(model.candidates), 'candidate')}"
     spread = f"; clusters of {sizes.min():,} to {sizes.max():,} rows" * (len(sizes) > 1)
     factor = f", guarantee {result.guarantee:g}x" if result.guarantee else ""
+    here = "; in this process, without Spark" * (result.in_process and result.algorithm != "gon")
+    on_sites = model.metric.is_table or model.candidates is not None
+    by_turns = on_sites and (
+        model.metric.is_table or model.outliers or model.target_radius is not None
+    )
+    method = "sites for the worst-served rows," if by_turns else result.algorithm.upper()
     lines = [
-        ("centers", f"{result.k:,}{fixed}{spread}"),
+        ("centers", f"{result.k:,}{among}{fixed}{spread}"),
+        ("sites", _names(result.center_names or ())),
         ("input", f"{counted(result.n, 'row')} x {result.d:,}, {result.metric}{scaled}{skipped}"),
-        ("columns", _names(result.columns)),
+        ("columns", _names(result.columns) * (not model.metric.is_table)),
         ("left out", _names(result.left_out_columns)),
         ("outliers", f"{counted(len(result.outlier_rows), 'row')} left out" * bool(model.outliers)),
-        ("method", f"{result.algorithm.upper()} in {counted(result.rounds, 'round')}{factor}"),
+        (
+            "method",
+            f"{method} in {counted(result.rounds, 'round')}{factor}{here}",
+        ),
     ]
     if result.stop_reason:
         start, passes = result.history[0], counted(len(result.history) - 1, "pass", "passes")
@@ -76,8 +89,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(("refined", f"{begun} in {passes}, until {_STOPS[result.stop_reason]}"))
     more = "; --refine narrows the gap" * (result.gap > 0.1 and not result.stop_reason)
     bound = distance(result.lower_bound, result)
+    choice = "site" if on_sites else "row"
+    more += "; the exact finish closed the rest" * (result.optimal and result.gap > 1e-9)
     lines.append(
-        ("bound", f"no choice of {counted(result.k, 'row')} does better than {bound}{more}")
+        ("bound", f"no choice of {counted(result.k, choice)} does better than {bound}{more}")
     )
     return [(name, text) for name, text in lines if text]
 

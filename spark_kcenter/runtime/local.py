@@ -1,50 +1,57 @@
-"""The few RDD methods that the algorithms use, on lists, so that an array needs no JVM."""
+"""The engine in this process, on lists, so that an array needs no JVM."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+from .engine import RDD, AtHand, Broadcast, Engine, Placed, T, U
+from .machine import local_result_megabytes, machine_cores
 
 
-class LocalRDD:
-    def __init__(self, count: int, compute: Callable[[int], Iterable[Any]]) -> None:
-        self._count = count
-        self._compute = compute
+class LocalRDD(RDD[T]):
+    def __init__(self, count: int, compute: Callable[[int], Iterable[T]]) -> None:
+        self.count, self.compute = count, compute
 
-    @classmethod
-    def of(cls, partitions: list[Any]) -> "LocalRDD":
-        return cls(len(partitions), lambda index: [partitions[index]])
+    def mapPartitionsWithIndex(self, function: Callable[[int, Iterator[T]], Iterable[U]]) -> RDD[U]:
+        return LocalRDD(self.count, lambda index: function(index, iter(self.compute(index))))
 
-    def getNumPartitions(self) -> int:
-        return self._count
+    def collect(self) -> list[T]:
+        return [item for index in range(self.count) for item in self.compute(index)]
 
-    def mapPartitionsWithIndex(
-        self, function: Callable[[int, Iterator[Any]], Iterable[Any]]
-    ) -> "LocalRDD":
-        return LocalRDD(self._count, lambda index: function(index, iter(self._compute(index))))
 
-    def mapPartitions(self, function: Callable[[Iterator[Any]], Iterable[Any]]) -> "LocalRDD":
-        return self.mapPartitionsWithIndex(lambda _, items: function(items))
+class LocalEngine(Engine):
+    distributed = False
+    parallelism = 1
 
-    def map(self, function: Callable[[Any], Any]) -> "LocalRDD":
-        return self.mapPartitions(lambda items: map(function, items))
+    def parallelize(self, partitions: Sequence[T]) -> RDD[T]:
+        return LocalRDD(len(partitions), lambda index: [partitions[index]])
 
-    def persist(self) -> "LocalRDD":
-        compute = self._compute
-        self._compute = functools.cache(lambda index: list(compute(index)))
-        return self
+    def shuffle(self, placed: RDD[Placed[T]], partitions: int) -> RDD[T]:
+        sorted_into: list[list[T]] = [[] for _ in range(partitions)]
+        for partition, _, item in sorted(placed.collect(), key=lambda one: one[1]):
+            sorted_into[partition].append(item)
+        return LocalRDD(partitions, sorted_into.__getitem__)
 
-    def unpersist(self) -> None:
-        """The garbage collector sees to it."""
+    def keep(self, rdd: RDD[T]) -> RDD[T]:
+        assert isinstance(rdd, LocalRDD)
+        return LocalRDD(rdd.count, functools.cache(lambda index: list(rdd.compute(index))))
 
-    def toLocalIterator(self) -> Iterator[Any]:
-        for index in range(self._count):
-            yield from self._compute(index)
+    def release(self, rdd: RDD[T]) -> None:
+        assert isinstance(rdd, LocalRDD)
+        getattr(rdd.compute, "cache_clear", lambda: None)()
 
-    def collect(self) -> list[Any]:
-        return list(self.toLocalIterator())
+    def broadcasting(self, value: T) -> AbstractContextManager[Broadcast[T]]:
+        return nullcontext(AtHand(value))
 
-    def reduce(self, function: Callable[[Any, Any], Any]) -> Any:
-        return functools.reduce(function, self.toLocalIterator())
 
-    def treeReduce(self, function: Callable[[Any, Any], Any], depth: int = 2) -> Any:
-        return self.reduce(function)
+class LocalStandIn(LocalEngine):
+    """Makes the partitions and rounds of the command's local[*], and so its centers."""
+
+    distributed = True
+
+    @property
+    def parallelism(self) -> int:  # type: ignore[override]
+        return machine_cores()
+
+    def result_limit(self) -> float:
+        return local_result_megabytes() * 2**20

@@ -7,18 +7,21 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.resources import as_file, files
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..errors import JobError
+from ..errors import InputError, JobError
 from .engine import progress
 from .java import ensure_java
-from .machine import machine_memory
+from .machine import local_heap_megabytes, local_result_megabytes
 from .shipping import PACKAGE, is_local
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+_CONNECT_SECONDS = 10
 
 
 def was_submitted() -> bool:
@@ -54,13 +57,50 @@ def start_session(
         return _build(settings | {"spark.ui.showConsoleProgress": "false"}, conf or {})
 
 
+def connect_to(url: str, conf: Mapping[str, str]) -> "SparkSession":
+    """A Spark Connect session."""
+    progress.info("connecting to Spark")
+    if is_local(url):  # PySpark starts a server of its own
+        ensure_java()
+        os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+        conf = {"spark.connect.grpc.binding.address": "127.0.0.1", **conf}
+    elif not url.startswith("sc://"):
+        raise InputError(f"--remote takes a URL such as sc://host:15002, not {url!r}")
+    try:
+        for module in ("grpc_status", "pyspark.sql.connect.session"):
+            import_module(module)
+    except ImportError:
+        raise JobError(
+            "--remote needs more packages: pip install 'spark-kcenter[connect]'"
+        ) from None
+    from pyspark.sql import SparkSession
+
+    if not is_local(url):
+        _check_server_answers(url)
+    with _jvm_output_held_back():
+        return SparkSession.builder.remote(url).config(map=dict(conf)).getOrCreate()
+
+
+def _check_server_answers(url: str) -> None:
+    """PySpark would keep trying for ten minutes, in silence."""
+    import grpc
+    from pyspark.sql.connect import client
+
+    try:
+        builder: Any = getattr(client, "DefaultChannelBuilder", client.ChannelBuilder)
+        with builder(url).toChannel() as channel:
+            grpc.channel_ready_future(channel).result(timeout=_CONNECT_SECONDS)
+    except (grpc.FutureTimeoutError, ValueError):
+        server = url.partition("/;")[0]  # what follows may hold a token
+        raise JobError(f"no Spark Connect server answers at {server}; check --remote") from None
+
+
 def _local_settings() -> dict[str, str]:
-    heap = max(1024, machine_memory() // 3 // 2**20)  # the rest is for the Python workers
     return {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": f"{heap}m",
-        "spark.driver.maxResultSize": f"{max(1024, heap // 2)}m",
+        "spark.driver.memory": f"{local_heap_megabytes()}m",
+        "spark.driver.maxResultSize": f"{local_result_megabytes()}m",
         "spark.executorEnv.PYTHONPATH": str(PACKAGE.parent),
         "spark.python.unix.domain.socket.enabled": "true",  # from Spark 4.1; halves a task's cost
         "spark.python.daemon.module": f"{__package__}.daemon",

@@ -8,7 +8,7 @@ import tempfile
 import zipfile
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pyspark import SparkContext
@@ -37,6 +37,11 @@ def prepare_workers(context: "SparkContext") -> None:
             context.pythonExec = sys.executable
     elif PACKAGE.is_dir() and not any(name.endswith(ZIP_NAME) for name in context.listFiles):
         context.addPyFile(str(_packed()))
+
+
+def send_to_server(spark: Any) -> None:
+    """For a Spark Connect session. A package that is itself in a zip sends that."""
+    spark.addArtifacts(str(_packed() if PACKAGE.is_dir() else PACKAGE.parent), pyfile=True)
 
 
 @cache

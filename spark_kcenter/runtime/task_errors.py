@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
-from ..errors import InputError, JobError
+from ..errors import DamagedModel, InputError, JobError, RowsChanged
 
 _PYTHON_ERROR = re.compile(r"^(?:[\w.]+\.)?(\w*(?:Error|Exception|Invalid))(?:: (.*))?$", re.M)
 
@@ -22,8 +22,9 @@ def plain_task_errors() -> Iterator[None]:
 
 
 def _explained(trace: str) -> Exception:
-    if ours := re.search(r"spark_kcenter\.errors\.InputError: (.*)", trace):
-        return InputError(ours[1])
+    for kind in (DamagedModel, RowsChanged, InputError, JobError):
+        if ours := re.search(rf"spark_kcenter\.errors\.{kind.__name__}: (.*)", trace):
+            return kind(ours[1])
     if missing := re.search(r"ModuleNotFoundError: No module named '(\w+)", trace):
         return JobError(
             f"the executors' Python lacks the package {missing[1]}; install it on every node, or "
@@ -34,6 +35,8 @@ def _explained(trace: str) -> Exception:
             "a job sent more to the driver than spark.driver.maxResultSize allows; raise that "
             "setting, or lower the capacity"
         )
+    if "larger than 2G" in trace:
+        return JobError("a task's result is above PySpark's 2 GB; lower k or the capacity")
     if "OutOfMemoryError" in trace:
         return JobError("Spark ran out of memory; raise its memory, or the number of partitions")
     _, found, python = trace.partition("Traceback (most recent call last)")

@@ -10,26 +10,26 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import CACHE_VALUES, Array, slices
+from ..arrays import CACHE_VALUES, Array, slices, summed_squares
+from ..curve import curve_order
 from ..metrics import Metric
-from .base import Assignment, Tracker
+from .base import Assignment
 from .boxes import BoxTree, Links
-from .curve import curve_order
+from .pools import LARGEST_POOL, PoolTracker
 
-_BUCKET = 128
-_SMOOTH_FROM = 2000  # centers; with fewer, tighter boxes save less than the better curve costs
-_SAMPLE_STRIDE = 64
-_CENTERS_AT_ONCE = 512
-_MOST_DEBTS = 2**20
+_BUCKET = 128  # points; NumPy's cost per row of an array needs about that many
+_SAMPLE_STRIDE = 64  # buckets, of which one helps to place a cutoff
+_CENTERS_AT_ONCE = 512  # that walk down the boxes; their tables then stay in the cache
+_MOST_PENDING = 2**20  # links; beyond this they would take more memory than the points
 _ROUNDING, _UNDERFLOW = 1 + 1e-6, 1e-36  # float32 differences are off by less than these
 
 
-class BucketTracker(Tracker):
-    def __init__(self, points: Array, metric: Metric, centers: int) -> None:
+class BucketTracker(PoolTracker):
+    def __init__(self, points: Array, metric: Metric) -> None:
         super().__init__(points, metric)
         coordinates = metric.embed(points)
         n, d = coordinates.shape
-        order = curve_order(coordinates, smooth=centers > _SMOOTH_FROM)
+        order = curve_order(coordinates)
         self.order = np.pad(order, (0, -n % _BUCKET), "edge").reshape(-1, _BUCKET)
         self.columns = np.empty((d, *self.order.shape), np.result_type(coordinates, np.float32))
         self.rough = np.empty(self.order.shape, self.columns.dtype)  # keys, for `touched` buckets
@@ -45,7 +45,7 @@ class BucketTracker(Tracker):
         self.touched = np.zeros(len(self.order), bool)
         self.ceiling = np.full(len(self.order), np.inf)
         self.centers = np.empty((d, 0))
-        self.debts = self.met = Links(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
+        self.pending = self.met = Links(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
 
     def add(self, centers: Array) -> None:
         first, new = self.centers.shape[1], self.metric.embed(centers).T
@@ -59,14 +59,15 @@ class BucketTracker(Tracker):
             self.boxes.links(self.centers, labels[:: len(labels) // count], self.ceiling)
             count *= 8
         for part in slices(len(labels), _CENTERS_AT_ONCE):
-            self.debts = self.debts.joined(
+            self.pending = self.pending.joined(
                 self.boxes.links(self.centers, labels[part], self.ceiling)
             )
-            if len(self.debts.near) > _MOST_DEBTS:
+            if len(self.pending.near) > _MOST_PENDING:
                 self._settle(np.ones(len(self.order), bool))
 
-    def pool_size(self, picked: int) -> int:
-        return min(256 + 4 * picked, 2048)  # early on, even a large pool yields few picks
+    def pool_size(self) -> int:
+        # Early on, even a large pool yields few picks.
+        return min(2 * _BUCKET + 4 * self.centers.shape[1], LARGEST_POOL)
 
     def cutoff(self, count: int) -> float:
         sampled = np.zeros(len(self.order), bool)
@@ -93,7 +94,7 @@ class BucketTracker(Tracker):
     def assignment(self) -> Assignment:
         owner, keys = np.empty(self.order.shape, np.int32), np.empty(self.order.shape)
         total = self.centers.shape[1]
-        for buckets, labels in _by_bucket(self._live(self.met.joined(self.debts))):
+        for buckets, labels in _by_bucket(self._live(self.met.joined(self.pending))):
             table = self._table(buckets, labels, np.float64)
             if len(table) == 1:
                 keys[buckets], owner[buckets] = table[0], labels.T
@@ -110,11 +111,11 @@ class BucketTracker(Tracker):
 
     def _settle(self, asked: Array) -> None:
         """Let the asked buckets meet the centers that they have not met yet."""
-        due = asked[self.debts.bucket]
-        debts, self.debts = self._live(self.debts.where(due)), self.debts.where(~due)
+        due = asked[self.pending.bucket]
+        pending, self.pending = self._live(self.pending.where(due)), self.pending.where(~due)
         self.rough[asked & ~self.touched], self.touched = np.inf, self.touched | asked
         with np.errstate(over="ignore"):
-            for buckets, labels in _by_bucket(debts):
+            for buckets, labels in _by_bucket(pending):
                 keys = self.rough.take(buckets, axis=0)
                 table = self._table(buckets, labels, self.columns.dtype)
                 np.minimum(keys, table[0] if len(table) == 1 else table.min(axis=0), out=keys)
@@ -122,8 +123,8 @@ class BucketTracker(Tracker):
                 top = np.maximum.reduceat(keys.ravel(), np.arange(0, keys.size, _BUCKET))
                 top = top.astype(np.float64) * _ROUNDING + _UNDERFLOW
                 self.ceiling[buckets] = np.minimum(self.ceiling[buckets], top)
-        self.met = self.met.joined(debts)
-        if len(debts.near) > len(self.met.near) / 16:
+        self.met = self.met.joined(pending)
+        if len(pending.near) > len(self.met.near) / 16:
             self.met = self._live(self.met)
 
     def _table(self, buckets: Array, labels: Array, dtype: DTypeLike) -> Array:
@@ -132,10 +133,7 @@ class BucketTracker(Tracker):
         centers = self.centers.take(labels, axis=1).astype(dtype, copy=False)
         gaps = centers.repeat(_BUCKET).reshape(len(columns), len(labels), -1)
         gaps -= columns.reshape(len(columns), 1, -1)
-        gaps *= gaps
-        for square in gaps[1:]:
-            gaps[0] += square
-        return gaps[0].reshape(*labels.shape, _BUCKET)
+        return summed_squares(gaps).reshape(*labels.shape, _BUCKET)
 
     def _exact(self, slots: Array, links: Links) -> Array:
         """The key of the point in each slot, from the links of its bucket."""
@@ -150,7 +148,7 @@ class BucketTracker(Tracker):
             labels = center[(starts[buckets] - firsts).repeat(sizes) + np.arange(sizes.sum())]
             gaps = self.centers.take(labels, axis=1)
             gaps -= columns.take(slots[part], axis=1).astype(np.float64).repeat(sizes, axis=1)
-            keys[part] = np.minimum.reduceat(np.einsum("ij,ij->j", gaps, gaps), firsts)
+            keys[part] = np.minimum.reduceat(summed_squares(gaps), firsts)
         return keys
 
 

@@ -1,0 +1,1 @@
+"""Beyond the paper: outliers, a target radius, and centers on given sites."""

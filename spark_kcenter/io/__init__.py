@@ -1,1 +1,0 @@
-"""Files, DataFrames and RDDs to blocks; models and tables back to storage."""

@@ -1,0 +1,58 @@
+"""Which tracker suits which work."""
+
+from math import log2
+
+from . import compiled
+from .arrays import Array, is_whole
+from .metrics import Metric
+from .tracking.base import Tracker
+from .tracking.buckets import BucketTracker
+from .tracking.screen import ScreenTracker
+from .tracking.tables import TableTracker, TriangleTracker
+
+_WORTH_BUCKETS = 2**22  # pairs of point and center; fewer are measured before the points are sorted
+_WORTH_PRODUCTS = 2**26  # differences; fewer are added up before the first products are set up
+
+
+def track(points: Array, metric: Metric, centers: Array, picks: int = 0) -> Tracker:
+    """With these centers added, and for about that many picks."""
+    count = len(centers) + picks
+    kind = compiled_kind(points, metric, centers, count) or _numpy_kind(points, metric, count)
+    tracker = kind(points, metric)
+    if len(centers):
+        tracker.add(centers)
+    return tracker
+
+
+def _numpy_kind(points: Array, metric: Metric, count: int) -> type[Tracker]:
+    if not metric.flat:
+        return TriangleTracker if metric.is_custom else TableTracker
+    is_large = len(points) * count > _WORTH_BUCKETS and count > 4
+    return BucketTracker if metric.is_low and is_large else ScreenTracker
+
+
+def compiled_kind(
+    points: Array, metric: Metric, centers: Array, count: int
+) -> type[Tracker] | None:
+    """None unless it pays. The savings are in seconds, read off the benchmark and rounded down."""
+    n = len(points)
+    if metric.is_low or _is_small_and_whole(points, metric, centers, count):
+        if compiled.pays("tree", 2e-8 * n * log2(count + 1) + 2e-5 * min(count, n)):
+            from .compiled.tree import TreeTracker
+
+            return TreeTracker
+    elif metric.flat and compiled.pays("screen", 1e-9 * n * (100 + metric.d + count / 2)):
+        from .compiled.screen import CompiledScreenTracker
+
+        return CompiledScreenTracker
+    elif metric.bit_positions >= 0 and compiled.pays("bits", (2e-8 * n + 2e-4) * count):
+        from .compiled.bits import BitsTracker
+
+        return BitsTracker
+    return None
+
+
+def _is_small_and_whole(points: Array, metric: Metric, centers: Array, count: int) -> bool:
+    """Sums of whole numbers are exact in any order, so the tree's keys are NumPy's in any d."""
+    is_small = metric.flat and metric.is_plain and points.size * count < _WORTH_PRODUCTS
+    return is_small and all(map(is_whole, (points[:1], centers, points)))

@@ -1,0 +1,1 @@
+"""From files, DataFrames, RDDs and arrays to numbered, checked blocks."""

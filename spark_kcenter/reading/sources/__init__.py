@@ -1,0 +1,1 @@
+"""The ways in. Each gives rows as an RDD of batches."""

@@ -1,0 +1,125 @@
+"""The rows and the sites that refinement holds on the driver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algorithms.sampling import lottery
+from ..kernels.arrays import Array, distinct, largest, slices
+from ..kernels.block import Block
+from ..kernels.farthest import traverse
+from ..kernels.metrics import Metric
+from ..kernels.nearest import nearest
+from ..kernels.neighbours import ball_weights
+from ..kernels.trackers import track
+from .boxes import Boxes
+
+_PICKS_AT_ONCE = 2**12  # of a net, between two looks at the clock
+
+
+class Cover(NamedTuple):
+    """Centers, as positions among the sites, and how they serve the rows."""
+
+    centers: Array
+    labels: Array
+    distances: Array  # to the nearest center, fixed ones included
+    radius: float  # outliers aside
+
+
+def best_of(*covers: Cover) -> Cover:
+    return min(covers, key=lambda cover: cover.radius)
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    rows: Block  # each carrying its distance to the fixed centers
+    sites: Block
+    metric: Metric
+    outliers: int
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def to_fixed(self) -> Array:
+        return self.rows.values
+
+    def find_rows(self, numbers: Array) -> Array:
+        """The position of each row number, or -1."""
+        return _find(self.rows.rows, self._orders[0], numbers)
+
+    def find_sites(self, numbers: Array) -> Array:
+        return _find(self.sites.rows, self._orders[1], numbers)
+
+    @cached_property
+    def _orders(self) -> tuple[Array, Array]:
+        order = np.argsort(self.rows.rows)
+        return order, order if self.sites is self.rows else np.argsort(self.sites.rows)
+
+    @cached_property
+    def coordinates(self) -> Array:
+        return self.metric.embed(self.rows.points)
+
+    @cached_property
+    def boxes(self) -> tuple[Boxes, Boxes]:
+        """In few dimensions: around the rows, and around the sites."""
+        rows = Boxes.around(self.coordinates)
+        same = self.sites is self.rows
+        return rows, rows if same else Boxes.around(self.metric.embed(self.sites.points))
+
+    def cover(self, centers: Array) -> Cover:
+        labels, distances = nearest(self.rows.points, self.sites.points[centers], self.metric)
+        return self.covered(centers, labels, distances)
+
+    def covered(self, centers: Array, labels: Array, distances: Array) -> Cover:
+        distances = np.minimum(distances, self.to_fixed)
+        radius = distances[largest(distances, self.outliers + 1)[-1]]
+        return Cover(centers, labels, distances, float(radius) * (len(self) > self.outliers))
+
+    def cost_of_lists(self, count: int, k: int) -> float:
+        """Of measuring from that many rows to all sites, in the pairs that a swap looks at.
+
+        In few dimensions, boxes rule out all but the nearest clusters.
+        """
+        n = len(self.sites)
+        if self.metric.is_low:
+            return count * (300 + 5 * n / k)
+        return n * (self.metric.width + count * self.metric.cost / 100)
+
+    def shares_near_rows(self, sites: Array, shares: Array, radius: float) -> Array:
+        """For each row, the shares of those sites that are within the radius."""
+        metric, points = self.metric, self.sites.points[sites]
+        if not metric.is_low:
+            return ball_weights(self.rows.points, points, shares, radius, metric)
+        total, expected = np.zeros(len(self)), 2**22
+        for part in slices(len(sites), max(1, int(expected * shares.sum() / 2 / len(self)))):
+            found = self.boxes[0].neighbours(
+                metric.embed(points[part]), metric.key(radius), expected
+            )
+            total += np.bincount(found.members, shares[part].repeat(found.sizes), len(self))
+        return total
+
+    def filled(self, centers: Array, spares: Array) -> Array:
+        """Where two centers are one point, the second gives way to an unused spare."""
+        both = np.concatenate([centers, spares])
+        return both[distinct(self.metric.embed(self.sites.points[both]))[: len(spares)]]
+
+    def net(self, among: Array, size: int, expired: Callable[[], bool]) -> Array:
+        """Evenly spread rows, whatever the density; and so is any first part of them."""
+        if len(among) <= 1.5 * size or self.metric.is_table:
+            return among[np.argsort(lottery(among, 0))[: int(1.5 * size)]]
+        points, picks = self.rows.points[among], list[Array]()
+        tracker = track(points, self.metric, points[:0], size)
+        for part in slices(size, _PICKS_AT_ONCE):
+            picks.append(traverse(tracker, part.stop - part.start, None if picks else 0).picks)
+            if expired():
+                break
+        return among[np.concatenate(picks)]
+
+
+def _find(numbers: Array, order: Array, wanted: Array) -> Array:
+    at = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
+    return np.where(numbers[at] == wanted, at, -1)

@@ -1,0 +1,5 @@
+"""The engine on Spark Connect, which has DataFrames but no RDDs, broadcasts or JVM at hand."""
+
+from .engine import ConnectEngine
+
+__all__ = ["ConnectEngine"]

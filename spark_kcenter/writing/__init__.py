@@ -1,0 +1,1 @@
+"""Models and tables, back to storage."""

@@ -1,0 +1,146 @@
+"""GON above the capacity, and runs of many turns or partitions."""
+
+import numpy as np
+import pytest
+
+from spark_kcenter import InputError, eim, gon, mrg, read_points
+from spark_kcenter.algorithms import capacity, gon_in_passes
+from spark_kcenter.kernels.block import Block
+from spark_kcenter.runtime import dataset
+from spark_kcenter.runtime.dataset import Dataset
+from spark_kcenter.runtime.local import LocalEngine
+from spark_kcenter.runtime.succession import Succession
+from tests.conftest import jobs_of, spread_over
+from tests.oracles import METRICS, assert_exact, plain_gon, points_for, radius_of
+
+
+@pytest.fixture
+def in_passes(monkeypatch):
+    """The rounds of a cluster, in this process, so that many cases are quick."""
+
+    def run(points, k=None, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(LocalEngine, "distributed", True)
+            patch.setattr(gon_in_passes, "_WORTH_CACHING", 3)
+            patch.setattr("spark_kcenter.reading.load._partitioned", spread)
+            return gon(points, k, **options)
+
+    def spread(data, _, partitions, *__):
+        return data.spread(partitions or 1)
+
+    return run
+
+
+def same(a, b):
+    for name in ("center_rows", "cluster_sizes", "outlier_rows"):
+        assert getattr(a, name).tolist() == getattr(b, name).tolist()
+    assert (a.radius, a.lower_bound) == pytest.approx((b.radius, b.lower_bound), rel=1e-9)
+
+
+@pytest.mark.parametrize("grid", [False, True])
+@pytest.mark.parametrize("metric", METRICS)
+def test_passes_make_the_picks_of_one_array(in_passes, metric, grid, random):
+    for partitions, rows in ((1, 1), (7, 5), (3, 60)):
+        points = points_for(metric, 300, random, grid=grid)
+        points = points[np.argsort(points[:, 0], kind="stable")]  # so that partitions differ
+        whole = gon(points, 40, metric=metric, seed=rows)
+        options = {"metric": metric, "partitions": partitions, "capacity": rows}
+        result = in_passes(points, 40, seed=rows, **options)
+        same(result, whole)
+        assert (result.rounds > 1, result.guarantee) == (True, whole.guarantee)
+        for variant in (
+            {"radius": whole.pick_distances[9]},
+            {"k": 9, "start": 177},
+            {"k": 9, "initial_centers": points[100:105]},
+            {"radius": whole.pick_distances[9], "initial_centers": points[100:105]},
+        ):
+            same(in_passes(points, **variant, **options), gon(points, metric=metric, **variant))
+
+
+@pytest.mark.parametrize("d", [3, 4, 5, 9, 33])
+@pytest.mark.parametrize("n", [500, 20_000])
+def test_ties_that_rounding_decides_fall_alike(in_passes, random, n, d):
+    points = random.integers(9 if d < 9 else 2, size=(n, d)) * 0.1 + 0.7
+    same(in_passes(points, 250, partitions=3, capacity=n // 5), gon(points, 250))
+
+
+@pytest.mark.parametrize("d", [2, 12])
+def test_a_large_pool_is_traversed_exactly(in_passes, random, d):
+    points = random.integers(60 if d == 2 else 3, size=(70_000, d)).astype(float)
+    result = in_passes(points, 300, partitions=3, capacity=50_000)
+    assert result.center_rows.tolist() == plain_gon(points, 300)
+    assert_exact(result, points)
+
+
+def test_passes_with_outliers_too_few_rows_and_no_such_start(in_passes, random):
+    points, options = random.normal(size=(3000, 2)) ** 3, {"partitions": 4, "capacity": 100}
+    same(in_passes(points, 4, outliers=9, **options), gon(points, 4, outliers=9))
+    assert in_passes(np.ones((200, 2)), 4, **options).center_rows.tolist() == [0]
+    with pytest.raises(InputError, match="start = 3000 is not a usable row"):
+        in_passes(points, 4, start=3000, **options)
+
+
+def test_passes_on_spark(spark, random):
+    points = random.random((3000, 5))
+    result = gon(spread_over(spark, points, 2), 600, capacity=1200)
+    assert result.center_rows.tolist() == plain_gon(points, 600)
+    assert 2 < result.rounds < 10
+    assert_exact(result, points)
+
+
+def test_a_succession_is_shallow_and_misses_no_center():
+    def advance(data, centers, met):
+        heard, depth = data.blocks
+        assert met == len(heard)
+        return Dataset(engine, ([*heard, *centers], depth + 1), (), 1)
+
+    engine, released, depths = LocalEngine(), [], []
+    engine.release = released.append
+    turns = Succession(Dataset(engine, ([], 0), (), 1), advance)
+    for count in range(1, 1000):
+        heard, depth = turns.catch_up(np.arange(count)).blocks
+        assert heard == list(range(count))
+        depths.append(depth)
+    assert max(depths) <= 45
+    assert len(released) >= 995
+
+
+@pytest.mark.classic
+@pytest.mark.slow
+def test_a_radius_that_takes_many_turns(spark):
+    result = mrg(spread_over(spark, np.arange(18.0)[:, None], 1), radius=0.5, capacity=2)
+    assert (result.k, result.radius) == (18, 0)
+
+
+@pytest.mark.classic
+@pytest.mark.slow
+def test_jobs_do_not_grow_with_partitions(spark, tmp_path, random):
+    np.save(tmp_path / "points.npy", random.random((9000, 2)))
+    counts = []
+    for partitions in (2, 12):
+        with jobs_of(spark) as jobs:
+            eim(read_points(spark, tmp_path / "points.npy"), 2, capacity=900, partitions=partitions)
+        counts.append(len(jobs))
+    assert counts[1] <= counts[0] + 2
+
+
+def test_summaries_that_are_much_for_the_driver_are_merged_first(spark, monkeypatch, random):
+    monkeypatch.setattr(dataset, "_MERGED_BYTES", 2**13)
+    points = random.random((500, 2))
+    result = mrg(spread_over(spark, points, 5), 200, outliers=3)
+    assert result.radius == pytest.approx(radius_of(points, result.centers, outliers=3))
+    assert result.cluster_sizes.sum() == 497
+
+
+def test_centers_above_pysparks_limit_are_refused_beforehand(monkeypatch):
+    monkeypatch.setattr(LocalEngine, "distributed", True)
+    engine, d = LocalEngine(), 2**16
+
+    def data(kind):
+        return Dataset(engine, engine.parallelize([Block(np.ones((1, d), kind), [0])]), (1,), d)
+
+    capacity.refuse_if_unsendable(data(np.float32), 8000)
+    with pytest.raises(
+        InputError, match=r"2 GB .* lower k to 4,093, or store the points as float32"
+    ):
+        capacity.refuse_if_unsendable(data(np.float64), 8000)

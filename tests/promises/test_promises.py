@@ -1,0 +1,76 @@
+"""Programs and models of earlier releases keep working. Never write the fixtures anew."""
+
+import json
+import os
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+from pyspark.ml import PipelineModel
+
+from spark_kcenter.storage import Mounted
+from spark_kcenter.writing.model_files import load_model
+from tests.cli.test_command import rows_of
+
+HERE = Path(__file__).parent
+FORMAT_1 = HERE / "format-1"
+
+
+def test_a_model_of_format_1_opens_whole(command):
+    shutil.copytree(FORMAT_1, "saved")
+    model = load_model(Mounted.at("saved/model"))
+    assert (model.metric.name, model.columns, model.outliers, model.n) == (
+        "manhattan",
+        ("x", "y"),
+        1,
+        12,
+    )
+    assert model.fixed.tolist() == [[0, 0]]
+    assert command("verify saved/model saved/points.csv --json").json["verified"]
+    command("assign saved/model saved/points.csv --output labels.csv")
+    for now, then in zip(rows_of("labels.csv"), rows_of("saved/labels.csv"), strict=True):
+        assert now["cluster"] == then["cluster"]
+        assert float(now["distance"]) == pytest.approx(float(then["distance"]))
+
+
+@pytest.mark.classic
+def test_a_pipeline_saved_by_release_1_0_opens_whole(spark):
+    pipeline = PipelineModel.load(str(FORMAT_1 / "pipeline"))
+    model, then = pipeline.stages[-1], json.loads((FORMAT_1 / "pipeline.json").read_text())
+    assert [center.tolist() for center in model.clusterCenters()] == then["centers"]
+    assert [model.trainingRadius, model.lowerBound] == then["claims"]
+    assert (model.getK(), model.getScale(), model.getOutliers()) == (3, "standard", 1)
+    rows = spark.read.csv(str(FORMAT_1 / "points.csv"), header=True, inferSchema=True)
+    now = pipeline.transform(rows).select("group", "away").collect()
+    assert [row.group for row in now] == then["groups"]
+    assert [row.away for row in now] == pytest.approx(then["distances"])
+
+
+@pytest.mark.parametrize("name", ["candidates", "table", "packed", "sparse"])
+def test_a_model_of_format_2_opens_whole(command, name):
+    folder = HERE / "format-2" / name
+    (rows,) = folder.glob("rows.*")
+    assert json.loads((folder / "model.json").read_text())["version"] == 2
+    verdict = command("verify --json", folder, rows).json
+    assert verdict["verified"]
+    assert verdict["radius"] == pytest.approx(load_model(Mounted.at(folder)).radius)
+
+
+def assert_keeps(now, then, where="the output"):
+    """Keys may be added, and floats may differ by rounding."""
+    if isinstance(then, dict):
+        for key in then:
+            assert_keeps(now[key], then[key], f"{where}, {key}")
+    elif isinstance(then, list):
+        for one, other in zip(now, then, strict=True):
+            assert_keeps(one, other, where)
+    else:
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
+
+
+@pytest.mark.classic
+def test_a_program_written_against_release_1_0_prints_what_it_did(spark, command):
+    program = runpy.run_path(str(HERE / "program_1_0.py"))
+    now = program["run"](spark, lambda line: command(line).json, os.getcwd())
+    assert_keeps(json.loads(json.dumps(now)), json.loads((HERE / "program_1_0.json").read_text()))

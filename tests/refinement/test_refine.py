@@ -1,0 +1,222 @@
+import csv
+import logging
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from spark_kcenter import gon, mrg
+from spark_kcenter.refinement import exact, solver, workers
+from tests.conftest import spread_over
+from tests.oracles import METRICS, assert_exact, blobs, optimum, points_for, radius_of
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("variant", ["plain", "outliers", "fixed", "both"])
+def test_bound_is_at_most_the_optimum_is_at_most_the_radius(metric, variant, random):
+    for trial in range(10):
+        points, k = points_for(metric, 15, random, grid=trial % 2), 1 + trial % 3
+        points = points.astype(np.float32) if trial % 3 == 0 else points
+        outliers = 2 if variant in ("outliers", "both") else 0
+        fixed, points = (points[:2] if variant in ("fixed", "both") else None), points[2:]
+        options = {"metric": metric, "outliers": outliers, "initial_centers": fixed}
+        start = gon(points, k, **options)
+        result = gon(points, k, refine=True, gap=0, **options)
+        best, noise = optimum(points, k, metric, outliers, fixed), 1e-11 * (metric == "haversine")
+        assert start.lower_bound <= result.lower_bound <= best + 1e-15
+        assert best - noise - 1e-15 <= result.radius * (1 + 1e-9) <= start.radius * (1 + 2e-9)
+        assert start.radius <= start.guarantee * best + noise + 1e-15
+        centers = result.centers if fixed is None else np.concatenate([result.centers, fixed])
+        expected = radius_of(points, centers, metric, outliers)
+        assert result.radius == pytest.approx(expected, abs=1e-11)
+        assert result.optimal
+        assert result.radius <= best * (1 + 1e-9) + noise + 1e-15
+        assert start.radius <= best * (1 + 1e-8) + noise + 1e-15 or not start.optimal
+
+
+@pytest.mark.parametrize("k", ["10", "90"])
+def test_a_proven_optimum(public_data, k):
+    with public_data("tsplib/optima.csv").open() as table:
+        best = next(float(r) for name, size, r in csv.reader(table) if (name, size) == ("u1060", k))
+    points = np.loadtxt(public_data("tsplib/u1060.tsp"), skiprows=6, max_rows=1060)[:, 1:]
+    result = gon(points, int(k), refine=True, gap=0.04)
+    assert 0.95 * best < result.lower_bound <= best + 0.005
+    assert best - 0.005 <= result.radius < 1.04 * best
+
+
+def test_refinement_follows_each_algorithm_with_a_bounded_pool(cluster_with):
+    points = blobs(9000, 5, sigma=1)
+    result = cluster_with(points, 5, refine=True, capacity=400, max_passes=4, gap=0.05)
+    passes, _, radii, bounds, _ = np.array(result.history).T
+    assert passes.tolist() == list(range(len(passes)))
+    assert (np.diff(radii) <= 0).all()
+    assert (np.diff(bounds) >= 0).all()
+    assert result.radius == pytest.approx(radii[-1])
+    assert result.radius < 0.75 * radii[0]
+    assert 0 <= result.gap < 0.1
+    assert result.pick_distances is None
+    assert_exact(result, points)
+
+
+def test_the_least_capacity(random):
+    result = gon(random.random((50, 2)), 3, refine=True, capacity=1)
+    assert result.radius < result.history[0].radius
+
+
+@pytest.mark.parametrize(("n", "d"), [(150, 2), (6000, 2), (3000, 9)])
+@pytest.mark.slow
+def test_a_seed_repeats_its_result_on_any_number_of_cores(random, monkeypatch, n, d):
+    points, results = random.random((n, d)), []
+    monkeypatch.setattr("spark_kcenter.refinement.packing._PAIRS_PER_CORE", 2**17)
+    for cores in (1, 5):
+        monkeypatch.setattr(workers, "machine_cores", lambda cores=cores: cores)
+        result = gon(points, 12, refine=True, seed=3, max_passes=2)
+        results.append((result.center_rows.tolist(), result.lower_bound))
+    assert results[0] == results[1]
+
+
+def test_executors_find_the_neighbours_that_the_driver_would(spark, random, monkeypatch):
+    frame, options = spread_over(spark, random.random((300, 9)), 2), {"max_passes": 1}
+    alone = mrg(frame, 30, refine=True, **options)
+    monkeypatch.setattr(workers, "machine_cores", lambda: 1)
+    monkeypatch.setattr(workers, "_WORTH_A_JOB", 0)
+    monkeypatch.setattr(workers.Workers, "each", on_executors := counted(workers.Workers.each))
+    assert mrg(frame, 30, refine=True, **options).center_rows.tolist() == alone.center_rows.tolist()
+    assert on_executors.calls
+
+
+def counted(function):
+    def wrapper(*given):
+        wrapper.calls += 1
+        return function(*given)
+
+    wrapper.calls = 0
+    return wrapper
+
+
+def rings():
+    """Three centers for a ring of 10: a fractional cover needs fewer, so a gap always remains."""
+    angles = np.arange(10) * 2 * np.pi / 10
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.concatenate([ring, ring + 50, ring - 50])
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_the_exact_finish_proves_what_the_certificate_cannot(monkeypatch, apart):
+    monkeypatch.setattr(solver, "_PAIRS_HERE", 0 if apart else 5000)
+    result = gon(rings(), 10, refine=True, gap=0)
+    assert result.optimal
+    assert result.radius == pytest.approx(2 * np.sin(np.pi / 5))
+    assert result.lower_bound < 0.6 * result.radius
+    assert not gon(rings(), 10, refine=True).optimal
+
+
+@pytest.mark.parametrize("limit", ["solver._MOST_PAIRS", "exact._MOST_WAYS", "exact._ROUNDS_HERE"])
+def test_a_limit_proves_nothing(monkeypatch, limit):
+    monkeypatch.setattr(f"spark_kcenter.refinement.{limit}", 0)
+    assert not gon(rings(), 10, refine=True, gap=0).optimal
+
+
+def test_a_solver_that_gave_up_proves_nothing(monkeypatch):
+    monkeypatch.setattr(solver, "_solve", lambda *_: (1, None))
+    monkeypatch.setattr(solver, "_solve_apart", lambda *_: (1, None))
+    assert not gon(rings(), 10, refine=True, gap=0).optimal
+
+
+@pytest.mark.parametrize("outliers", [0, 2])
+def test_the_exact_finish_finds_sites_that_the_pool_lacks(random, monkeypatch, outliers):
+    monkeypatch.setattr(exact, "_SWAP_WORK", 0)
+    for _ in range(3):
+        points = random.normal(size=(150, 6))
+        result = gon(points, 2, refine=True, gap=0, capacity=1, max_passes=1, outliers=outliers)
+        assert result.optimal
+        assert result.radius == pytest.approx(optimum(points, 2, outliers=outliers))
+
+
+def test_the_fewest_centers_for_a_radius(random):
+    for _ in range(5):
+        points = random.random((16, 2))
+        result = gon(points, radius=0.3, refine=True, gap=0)
+        assert result.optimal
+        assert result.radius == pytest.approx(optimum(points, result.k))
+        assert result.radius <= 0.3 < optimum(points, result.k - 1)
+
+
+def test_a_target_that_the_initial_centers_reach():
+    options = {"initial_centers": [[0]], "refine": True, "gap": 0}
+    assert gon([[0], [1], [2]], radius=5, **options).optimal
+    result = gon([[0], [5.5], [10]], radius=6, outliers=1, **options)
+    assert (result.k, result.radius, result.optimal) == (0, 5.5, True)
+
+
+def test_a_cap_that_only_refinement_makes_enough():
+    result = gon(np.arange(9.0), 2, radius=4, refine=True, gap=0, start=2)
+    assert (result.k, result.radius, result.optimal) == (1, 4, True)
+
+
+def test_a_time_limit_ends_the_solver():
+    covers = np.random.default_rng(0).random((1500, 1500)) < 0.02  # far too hard for it
+    with pytest.raises(solver.Unsolved):
+        solver.cover_exactly(covers, 70, 0, budget := exact.Budget(0.5))
+    assert budget.reason == "time_limit"
+
+
+def test_numba_loads_only_for_refinement_and_needs_no_cache(tmp_path):
+    script = """
+import sys, numpy, spark_kcenter
+spark_kcenter.gon(numpy.random.rand(500, 2), 5)
+import spark_kcenter.refinement.passes
+assert "numba" not in sys.modules
+import tempfile
+def denied(**_): raise PermissionError
+tempfile.TemporaryFile = denied
+from spark_kcenter.refinement.lists import Lists, starts_of
+for _ in range(2):
+    print(Lists(starts_of([2]), numpy.uint32([0, 1])).sums(numpy.array([2, 3])))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr.count("compiling")) == ("[5.]\n[5.]\n", 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"gap": 0.3}, "gap"),
+        ({"gap": 0, "max_passes": 1}, "max_passes"),
+        ({"time_limit": 0}, "time_limit"),
+        ({"gap": 0, "max_passes": 100}, "stalled"),
+    ],
+)
+def test_it_says_why_it_stopped(options, reason):
+    assert gon(rings(), 10 if reason != "gap" else 3, refine=True, **options).stop_reason == reason
+
+
+def test_ctrl_c_keeps_the_best_so_far(random, caplog):
+    class InterruptAfterOnePass(logging.Handler):
+        def emit(self, record):
+            if record.getMessage().startswith("refining, pass 1:"):
+                os.kill(os.getpid(), signal.SIGINT)
+
+    points, logger = random.random((500, 2)), logging.getLogger("spark_kcenter.progress")
+    before = signal.getsignal(signal.SIGINT)
+    caplog.set_level(logging.INFO, logger.name)
+    logger.addHandler(handler := InterruptAfterOnePass())
+    try:
+        result = gon(points, 12, refine=True, gap=1e-9)
+    finally:
+        logger.removeHandler(handler)
+    assert result.stop_reason == "interrupted"
+    assert result.radius < result.history[0].radius
+    assert signal.getsignal(signal.SIGINT) is before
+    assert_exact(result, points)
+
+
+def test_it_helps_with_over_a_thousand_centers(random):
+    points = random.random((9000, 2))
+    result = gon(points, 1100, refine=True, max_passes=1)
+    assert result.radius < 0.85 * result.history[0].radius
+    assert result.gap < 0.1
+    assert_exact(result, points)

@@ -1,0 +1,75 @@
+"""Real servers on loopback, for the tests and the benchmarks."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import sysconfig
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyspark
+
+from spark_kcenter.runtime.java import ensure_java
+
+STORAGE = Path(__file__).parents[1] / "scripts" / "storage"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextmanager
+def storage_servers(folder):
+    """The URIs of HDFS and S3, and Spark's settings for them."""
+    started = json.loads(subprocess.check_output([sys.executable, STORAGE, "up", folder]))
+    os.environ.update(started["environment"])
+    try:
+        yield started
+    finally:
+        subprocess.run([sys.executable, STORAGE, "down", folder], check=True)
+
+
+@contextmanager
+def connect_server(master, settings, folder):
+    """Its URL. Its workers have the libraries, but not this package unless it is sent to them."""
+    ensure_java()
+    python, port = folder / "python", free_port()
+    libraries = sysconfig.get_path("purelib")
+    python.write_text(  # without -S, Python would find an editable install
+        f'#!/bin/sh\nPYTHONPATH="$PYTHONPATH:{libraries}" exec "{sys.executable}" -S "$@"\n'
+    )
+    python.chmod(0o755)
+    settings = settings | {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+    }
+    home = Path(pyspark.__file__).parent
+    command = [
+        *(home / "bin" / "spark-submit", "--master", master),
+        *(word for name, value in settings.items() for word in ("--conf", f"{name}={value}")),
+        *("--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"),
+    ]
+    local = {"PYSPARK_PYTHON": str(python), "SPARK_HOME": str(home), "SPARK_LOCAL_IP": "127.0.0.1"}
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(
+            command, cwd=folder, env=os.environ | local, stdout=log, stderr=log
+        ) as jvm,
+    ):
+        try:
+            while not _listens(port):
+                assert jvm.poll() is None, (folder / "log").read_text()
+                time.sleep(0.2)
+            yield f"sc://127.0.0.1:{port}"
+        finally:
+            jvm.terminate()
+
+
+def _listens(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
