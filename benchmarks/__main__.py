@@ -6,8 +6,19 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-SECTIONS = ("kernel", "shapes", "spark", "startup", "variants", "tsplib", "refinement", "scale")
-ONE_THREAD = {"kernel", "shapes", "tsplib"}
+# A section's module, and its argument.
+SECTIONS = {
+    **{name: (name,) for name in ("kernel", "paths", "spark", "sparse", "storage")},
+    "connect": ("storage", "connect"),
+    **{name: (name,) for name in ("startup", "variants", "tsplib")},
+    "exact": ("tsplib", "exact"),
+    "refinement": ("refinement", "larger"),
+    "many": ("refinement", "many"),
+    "sites": ("sites",),
+    "scale": ("scale", "sizes"),
+    "billion": ("scale", "billion"),
+    "cluster": ("cluster",),
+}
 
 
 def main(names: list[str]) -> None:
@@ -16,9 +27,10 @@ def main(names: list[str]) -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "pyspark", "pyarrow"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}", flush=True)
     for name in names or SECTIONS:
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
-        environment = {**os.environ, **(threads if name in ONE_THREAD else {})}
-        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=environment, check=True)
+        environment = os.environ | {"RAYON_NUM_THREADS": "1"}  # for the peer k-center
+        module, *arguments = SECTIONS[name]
+        command = [sys.executable, "-m", f"benchmarks.{module}", *arguments]
+        subprocess.run(command, env=environment, check=True)
 
 
 if __name__ == "__main__":

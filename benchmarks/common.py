@@ -4,20 +4,23 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spark_kcenter import gon
 from spark_kcenter.fitting import choose_columns
-from spark_kcenter.io.files import FileSource
-from spark_kcenter.io.load import load
 from spark_kcenter.options import Dialect, Options
-from spark_kcenter.runtime.engine import Engine
+from spark_kcenter.reading.load import load
+from spark_kcenter.reading.sources.files import FileSource
 from spark_kcenter.runtime.java import ensure_java
+from spark_kcenter.runtime.local import LocalEngine
 
 DATA = Path(os.environ.get("KCENTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
+STOCK = {"spark.driver.memory": "6g", "spark.ui.showConsoleProgress": "false"}
 POKER, KDD = "poker-hand-training-true.data", "kddcup.data_10_percent.gz"
 
 
@@ -46,6 +49,21 @@ def race(*runners: Callable, rounds: int = 3) -> list[float]:
     return np.min(times, axis=0).tolist()
 
 
+def warmed(call: Callable) -> Callable:
+    """The call, after a program's loop has made it for a second: Numba is loaded if that pays."""
+    began, calls = time.perf_counter(), 0
+    while calls < 2 or time.perf_counter() < began + 1:
+        _, calls = call(), calls + 1
+    return call
+
+
+def warm_up() -> None:
+    """So that no figure includes compiling."""
+    for d, dtype in product((2, 8), ("float32", "float64")):
+        gon(synthetic("uniform", 4000, d, dtype), 5, refine=True, max_passes=1)
+    gon(synthetic("uniform", 300, 2), 30, refine=True, gap=0, time_limit=20)
+
+
 def available(name: str) -> bool:
     if not (DATA / name).exists():
         print(f"skipping {name}, which is not in $KCENTER_DATA", file=sys.stderr)
@@ -54,7 +72,7 @@ def available(name: str) -> bool:
 
 def real_points(name: str) -> np.ndarray:
     source = FileSource([str(DATA / name)], Dialect())
-    return load(source, Engine(), *choose_columns(source, Options(k=1))).data.gather("").points
+    return load(source, LocalEngine(), *choose_columns(source, Options(k=1))).data.gather("").points
 
 
 def synthetic(kind: str, n: int, d: int, dtype: str = "float32", seed: int = 0) -> np.ndarray:
@@ -76,22 +94,15 @@ def write_parquet(path: Path, points: np.ndarray, group_rows: int = 125_000) -> 
     return path
 
 
-def plain_loop(points: np.ndarray, k: int) -> list[int]:
-    nearest, picks = np.full(len(points), np.inf, points.dtype), []
-    for _ in range(k):
-        picks.append(int(nearest.argmax()))
-        np.minimum(nearest, ((points - points[picks[-1]]) ** 2).sum(axis=1), out=nearest)
-    return picks
-
-
-def stock_session():
+def stock_session(more=None):
     """local[2] as a user's program would make it, without the command's tuning. Warmed up."""
     from pyspark.sql import SparkSession
 
     ensure_java()
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    settings = {"spark.driver.memory": "6g", "spark.ui.showConsoleProgress": "false"}
-    spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    spark = SparkSession.builder.master("local[2]").config(map=STOCK | (more or {})).getOrCreate()
     spark.sparkContext.setLogLevel("OFF")
-    spark.sparkContext.range(2, numSlices=2).foreach(lambda _: __import__("spark_kcenter.io.files"))
+    spark.sparkContext.range(2, numSlices=2).foreach(
+        lambda _: __import__("spark_kcenter.reading.sources.files")
+    )
     return spark

@@ -1,21 +1,42 @@
-"""GON on one thread, beside its compiled peers and the limit that SGEMM sets."""
+"""gon(), warm and on one thread, beside its compiled peers and the limit that SGEMM sets."""
 
+import sys
 from functools import partial
 
 import fpsample
 import numpy as np
 from k_center import KCenter
+from rdkit import Chem, DataStructs
+from rdkit.Chem.rdFingerprintGenerator import GetMorganGenerator
+from rdkit.SimDivFilters import MaxMinPicker
+from threadpoolctl import threadpool_limits
 
 from spark_kcenter import gon
-from spark_kcenter.kernels.farthest import farthest_first
-from spark_kcenter.kernels.metrics import Euclidean
 
-from .common import KDD, POKER, available, plain_loop, race, real_points, row, synthetic, table
+from .common import DATA, POKER, available, race, real_points, row, synthetic, table, timed, warmed
+
+MOLECULES = "chembl_10k.smi"
 
 
-def ours(points, k):
-    """The picks alone, and the public function with its labels, radii and bound."""
-    return partial(farthest_first, points, k, Euclidean(points.shape[1])), partial(gon, points, k)
+def best_mode(points, k):
+    """Of fpsample's. Those that would take many seconds are never the best, and are left out."""
+    n, d = points.shape
+    heights = [h for h in (3, 5, 7, 9) if n * k / 2**h < 3e8]
+    modes = [partial(fpsample.bucket_fps_kdline_sampling, points, k, h) for h in heights]
+    modes.append(partial(fpsample.bucket_fps_kdtree_sampling, points, k))
+    modes += [partial(fpsample.fps_sampling, points, k)] * (n * d * k < 1e8)
+    return modes[np.argmin(race(*modes, rounds=1 if n > 10**5 else 5))]
+
+
+def few_dimensions():
+    table("3 dimensions, float32", "data", "k", "gon()", "fpsample's best mode", "times as fast")
+    kinds, ks = ("uniform", "clustered"), (100, 1000, 10_000, 100_000)
+    large = [(kind, 10**6, k) for kind in kinds for k in ks]
+    for kind, n, k in (*large, ("uniform", 4096, 1024), ("uniform", 50_000, 4096)):
+        points = synthetic(kind, n, 3)
+        runners = warmed(partial(gon, points, k)), best_mode(points, k)
+        ours, peer = race(*runners, rounds=2 if k > 10_000 else 4 if n > 10**5 else 30)
+        row(f"{kind}, {n:,}", k, ours, peer, peer / ours)
 
 
 def sgemm(points, k):
@@ -25,56 +46,95 @@ def sgemm(points, k):
     return lambda: [np.matmul(tile, centers, out=out[: len(tile)]) for tile in tiles]
 
 
-def many_dimensions(name, points, k, peers=True):
-    picks, whole, bare = race(*ours(points, k), sgemm(points, k))
-    shape = f"{name}, {len(points):,} x {points.shape[1]}, {points.dtype}"
-    if not peers:
-        return row(shape, k, picks, whole, bare, "", "", "", "")
-    others = race(
-        lambda: fpsample.fps_sampling(points, k, start_idx=0),
-        lambda: KCenter(n_clusters=k, random_state=None).fit(points),
-        lambda: plain_loop(points, k),
+def faster_peer(points, k):
+    """Both measure every pair, so on large input a tenth of the picks tells their time."""
+    steps = k // 10 if points.size * k > 10**9 else k
+    seconds = race(
+        partial(fpsample.fps_sampling, points, steps, start_idx=0),
+        partial(KCenter(n_clusters=steps, random_state=None).fit, points),
+        rounds=1 if steps < k else 10,
+    )
+    if steps == k:
+        return min(seconds)
+    setup = race(
+        partial(fpsample.fps_sampling, points, 1, start_idx=0),
+        partial(KCenter(n_clusters=1, random_state=None).fit, points),
         rounds=1,
     )
-    fastest = min(others[:2])
-    return row(
-        shape, k, picks, whole, bare, *others, f"{fastest / picks:.1f}, {fastest / whole:.1f}"
-    )
+    return min(a + (b - a) * (k - 1) / (steps - 1) for a, b in zip(setup, seconds, strict=True))
 
 
-def few_dimensions(kind, k):
-    points = synthetic(kind, 1_000_000, 3)
-    modes = [partial(fpsample.bucket_fps_kdline_sampling, points, k, h) for h in (3, 5, 7, 9)]
-    modes.append(partial(fpsample.bucket_fps_kdtree_sampling, points, k))
-    if k > 1000:
-        del modes[0]  # takes many seconds, and is never the best
-    best_mode = modes[np.argmin(race(*modes, rounds=1))]
-    picks, whole, peer = race(*ours(points, k), best_mode, rounds=7)
-    row(kind, k, picks, whole, peer, f"{peer / picks:.2f}, {peer / whole:.2f}")
+def many_dimensions():
+    columns = ("gon()", "faster peer", "times as fast", "gon() / SGEMM")
+    table("Many dimensions, beside fpsample and k-center", "data", "k", *columns)
 
+    def measure(name, points, k):
+        runners = warmed(partial(gon, points, k)), sgemm(points, k)
+        ours, bare = race(*runners, rounds=4 if points.size > 10**6 else 30)
+        peer, shape = faster_peer(points, k), f"{len(points):,} x {points.shape[1]}"
+        row(f"{name}, {shape}", k, ours, peer, peer / ours, ours / bare)
 
-def main():
-    speedup = "times as fast: picks, gon()"
-    table("GON, 1M x 3, float32", "data", "k", "picks", "gon()", "fpsample's best mode", speedup)
-    for kind in ("uniform", "clustered"):
-        for k in (100, 1000, 10_000):
-            few_dimensions(kind, k)
-
-    peers = ("SGEMM", "fpsample", "k-center", "NumPy loop")
-    table("GON in many dimensions", "data", "k", "picks", "gon()", *peers, speedup)
     for n, d, k in ((500_000, 32, 200), (200_000, 128, 500), (50_000, 768, 500)):
-        many_dimensions("uniform", synthetic("uniform", n, d), k)
-        # The peers measure every pair, so their time does not depend on the data.
-        many_dimensions("clustered", synthetic("clustered", n, d), k, peers=False)
-    many_dimensions("clustered", synthetic("clustered", 100_000, 64, "float64"), 200)
-    for name, file, k in (
-        ("Poker Hand", POKER, 100),
-        ("KDD Cup", KDD, 50),
-        ("optdigits", "optdigits.tes", 50),
-    ):
+        for kind in ("uniform", "clustered"):
+            measure(kind, synthetic(kind, n, d), k)
+    for name, file, k in (("Poker Hand", POKER, 100), ("optdigits", "optdigits.tes", 50)):
         if available(file):
-            many_dimensions(name, real_points(file), k)
+            measure(name, real_points(file), k)
 
+
+def analogues(n, count, width=2048):
+    """Each fingerprint keeps most bits of one of 2,000 scaffolds, and adds its own."""
+    random, bits = np.random.default_rng(0), np.zeros((n, width), np.uint8)
+    scaffolds = random.integers(width, size=(2000, count))[random.integers(2000, size=n)]
+    own = random.integers(width, size=(n, count))
+    np.put_along_axis(bits, np.where(random.random((n, count)) < 0.7, scaffolds, own), 1, axis=1)
+    return bits
+
+
+def morgan():
+    lines = (DATA / MOLECULES).read_text().splitlines()
+    molecules = filter(None, (Chem.MolFromSmiles(line) for line in lines))
+    return np.array(list(map(GetMorganGenerator(2, fpSize=2048).GetFingerprintAsNumPy, molecules)))
+
+
+def fingerprints():
+    table("Jaccard on 2,048 bits", "data", "k", "gon()", "RDKit's MaxMinPicker", "times as fast")
+    cases = [("100,000 with about 40 set", analogues(100_000, 40), 1000)]
+    if available(MOLECULES):
+        bits = morgan()
+        cases += [(f"Morgan, {len(bits):,} of ChEMBL", bits, k) for k in (100, 1000)]
+    for name, bits, k in cases:
+        packed = np.packbits(bits, axis=1, bitorder="little")
+        prints = [DataStructs.CreateFromBinaryText(one.tobytes()) for one in packed]
+        ours, peer = race(
+            warmed(partial(gon, bits, k, metric="jaccard")),
+            partial(MaxMinPicker().LazyBitVectorPick, prints, len(bits), k, [0]),
+            rounds=3 if len(bits) > 50_000 else 9,
+        )
+        row(name, k, ours, peer, peer / ours)
+
+
+def two_threads():
+    table("Two threads", "data", "k", "one thread", "two", "speed-up")
+    for name, make, k, metric in (
+        ("uniform, 200,000 x 128", partial(synthetic, "uniform", 200_000, 128), 2000, "euclidean"),
+        ("uniform, 50,000 x 768", partial(synthetic, "uniform", 50_000, 768), 2000, "cosine"),
+        ("100,000 fingerprints", partial(analogues, 100_000, 40), 5000, "jaccard"),
+    ):
+        fit = partial(gon, make(), k, metric=metric)
+
+        def on(count, fit=fit):
+            with threadpool_limits(count):
+                return timed(fit)
+
+        one, two = race(partial(on, 1), partial(on, 2), rounds=2)
+        row(f"{name}, {metric}", k, one, two, one / two)
+
+
+PARTS = (few_dimensions, many_dimensions, fingerprints, two_threads)
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        for part in PARTS:
+            if part.__name__ in sys.argv or not sys.argv[1:]:
+                part()

@@ -1,6 +1,8 @@
 """Refinement after MRG on local[2], with its default budgets."""
 
+import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -9,7 +11,19 @@ import numpy as np
 from spark_kcenter import gon, mrg, read_points
 from spark_kcenter.experiments.synthetic import Synthetic
 
-from .common import DATA, KDD, POKER, available, row, stock_session, table, write_parquet
+from .common import (
+    DATA,
+    POKER,
+    available,
+    row,
+    stock_session,
+    synthetic,
+    table,
+    warm_up,
+    write_parquet,
+)
+
+WORDS = "l2_supercat_256.safetensors"
 
 
 def overlapping_clusters():
@@ -28,18 +42,17 @@ LARGER = [
     ("pla85900", "tsplib/pla85900.tsp", 25, {}),
     ("100k x 64, 50 clusters", overlapping_clusters, 100, {}),
 ]
-OTHERS = [
-    ("airports, haversine", "airports.csv", 50, {"metric": "haversine"}),
-    ("usa13509", "tsplib/usa13509.tsp", 50, {}),
-    ("KDD Cup", KDD, 25, {}),
-    ("optdigits", "optdigits.tes", 25, {"columns": "0-63"}),
-    ("UNIF 200k, 4 passes", Synthetic.of("unif", 200_000).points, 2000, {"max_passes": 4}),
-    ("UNIF 200k, 4 passes", Synthetic.of("unif", 200_000).points, 8000, {"max_passes": 4}),
+MANY = [
+    ("the word vectors, cosine", WORDS, 2000, {"metric": "cosine"}),
+    ("UNIF 200k", Synthetic.of("unif", 200_000).points, 2000, {}),
+    ("UNIF 200k", Synthetic.of("unif", 200_000).points, 8000, {}),
+    ("10M x 2, uniform", partial(synthetic, "uniform", 10**7, 2), 10_000, {}),
+    ("1M x 128, 25 clusters", partial(synthetic, "clustered", 10**6, 128), 5000, {}),
 ]
 
 
 def run(spark, folder, title, cases):
-    table(title, "data", "k", "radius", "radius / GON's", "radius / bound", "seconds", "stop")
+    table(title, "data", "k", "radius", "radius / GON's", "radius / bound", "seconds", "unrefined")
     ratios = []
     for name, data, k, options in cases:
         if isinstance(data, str) and not available(data):
@@ -47,7 +60,7 @@ def run(spark, folder, title, cases):
         path = DATA / data if isinstance(data, str) else write_parquet(folder / "p.parquet", data())
         source = read_points(spark, path)
         result = mrg(source, k, refine=True, **options)
-        plain = gon(source, k, **{key: options[key] for key in options.keys() - {"max_passes"}})
+        plain = gon(source, k, **options)
         ratios.append((result.radius / plain.radius, 1 + result.gap))
         row(
             name,
@@ -55,18 +68,21 @@ def run(spark, folder, title, cases):
             result.radius,
             *(f"{r:.3f}" for r in ratios[-1]),
             result.seconds,
-            result.stop_reason,
+            result.seconds - result.history[-1].seconds,
         )
     return [f"{geometric_mean(column):.3f}" for column in zip(*ratios, strict=True)]
 
 
-def main():
+def main(section):
     spark = stock_session()
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        means = run(spark, Path(folder), "Refinement on larger data", LARGER)
-        row("geometric mean", "", "", *means, "", "")
-        run(spark, Path(folder), "Refinement on other data", OTHERS)
+        if section == "many":
+            run(spark, Path(folder), "Refinement with many centers", MANY)
+        else:
+            means = run(spark, Path(folder), "Refinement on larger data", LARGER)
+            row("geometric mean", "", "", *means, "", "")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

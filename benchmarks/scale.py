@@ -1,8 +1,6 @@
-"""The command on large and awkward inputs, with a heap of 1 GB; and one worker against two."""
+"""The command on large and awkward inputs, with a heap of 1 GB."""
 
 import json
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,17 +12,14 @@ import psutil
 
 from .common import row, synthetic, table, write_parquet
 
-CLUSTER = Path(__file__).parents[1] / "scripts" / "cluster"
 HEAP = ("--conf", "spark.driver.memory=1g")
-SKEWED = """
+ON_A_FRAME = """
 import json, sys
 from spark_kcenter import mrg
 from spark_kcenter.runtime.session import start_session
-spark = start_session("local[2]", {"spark.driver.memory": "1g"})
-rows = spark.read.parquet(sys.argv[1])
-light = "features[0] < 0.1"
-skewed = rows.where(f"not {light}").coalesce(1).union(rows.where(light).repartition(9))
-print(json.dumps({"seconds": mrg(skewed, 100).seconds}))
+spark = start_session("local[2]", {"spark.driver.memory": "3g"})
+rows = spark.read.parquet(sys.argv[1]).coalesce(1)
+print(json.dumps({"seconds": mrg(rows, 100, partitions=8).seconds}))
 """
 
 
@@ -42,7 +37,9 @@ def make(folder, n, d, files):
 def measure(name, folder, *arguments):
     """Prints the fit's seconds, and the peak resident memory of each kind of process."""
     peaks = {"driver": 0, "java": 0, "worker": 0}
-    with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE) as driver:
+    began = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile() as said, psutil.Popen(command, stdout=said) as driver:
         while driver.poll() is None:
             with suppress(psutil.Error):
                 for process in [driver, *driver.children(recursive=True)]:
@@ -50,9 +47,13 @@ def measure(name, folder, *arguments):
                     kind = "driver" if process is driver else kind
                     peaks[kind] = max(peaks[kind], peak_memory(process))
             time.sleep(0.25)
-        seconds = json.loads(driver.stdout.read())["seconds"]
+        said.seek(0)
+        facts = json.load(said)
+    assert driver.returncode == 0
+    seconds = facts.get("seconds", time.perf_counter() - began)
     size = sum(file.stat().st_size for file in folder.iterdir()) / 1e9
     row(name, size, seconds, *(peak // 2**20 for peak in peaks.values()))
+    return facts
 
 
 def peak_memory(process):
@@ -63,46 +64,37 @@ def peak_memory(process):
     return process.memory_info().rss
 
 
-def fit(name, folder, k):
-    options = ("-k", k, "--json", "--master", "local[2]", *HEAP)
-    measure(f"{name}, k = {k:,}", folder, "-m", "spark_kcenter", "fit", folder, *options)
+def command(name, folder, *arguments):
+    options = ("--json", "--master", "local[2]", *HEAP)
+    return measure(name, folder, "-m", "spark_kcenter", *arguments, *options)
 
 
-def workers(folder):
-    if (
-        not shutil.which("docker")
-        or subprocess.run(["docker", "info"], capture_output=True).returncode
-    ):
-        print("skipping the cluster: no Docker engine answers", file=sys.stderr)
-        return
-    table("The compose cluster, 1M x 128, k = 10,000", "workers of one core", "seconds")
-    try:
-        for count in (1, 2):
-            subprocess.run([CLUSTER, "up", str(count)], check=True)
-            job = [CLUSTER, "fit", folder, "-k", "10000", "--partitions", "4", "--json"]
-            row(count, json.loads(subprocess.check_output(job))["seconds"])
-    finally:
-        subprocess.run([CLUSTER, "down"], check=True)
+def sizes(scratch):
+    narrow = make(scratch / "narrow", 10**7, 3, 4)
+    command("10M x 3, k = 100", narrow, "fit", narrow, "-k", 100)
+    name = "the same in 4,000 partitions"
+    command(name, narrow, "fit", narrow, "-k", 100, "--partitions", 4000)
+    few = make(scratch / "few", 2 * 10**6, 3, 4)
+    facts = command("2M x 3, `--radius 0.0113`", few, "fit", few, "--radius", 0.0113)
+    assert facts["k"] >= 300_000, facts["k"]
+    wide = make(scratch / "wide", 1_280_000, 128, 4)
+    name = "1.28M x 128, a DataFrame in one partition, `partitions=8`, with a heap of 3 GB"
+    measure(name, wide, "-c", ON_A_FRAME, wide)
 
 
-def main():
+def billion(scratch):
+    for name, n in (("100M", 10**8), ("1,000M", 10**9)):
+        folder, model = make(scratch / name, n, 3, n // 2_500_000), scratch / f"{name}-model"
+        command(f"{name} x 3, k = 100", folder, "fit", folder, "-k", 100, "--output", model)
+    assert command("`verify` on the same", folder, "verify", model, folder)["verified"]
+
+
+def main(section):
     memory = ("driver's Python, MB", "JVM, MB", "largest Python worker, MB")
     table("MRG and its radius pass, from Parquet", "input", "GB", "seconds", *memory)
     with tempfile.TemporaryDirectory() as scratch:
-        for name, n, d, k, files in (
-            ("10M x 3", 10**7, 3, 100, 4),
-            ("100M x 3", 10**8, 3, 100, 40),
-            ("1M x 128", 10**6, 128, 1000, 4),
-            ("10M x 128", 10**7, 128, 1000, 40),
-            ("10M x 3 in 2,000 files", 10**7, 3, 100, 2000),
-        ):
-            fit(name, make(Path(scratch, name), n, d, files), k)
-        folder = Path(scratch, "10M x 3")
-        measure(
-            "10M x 3, a DataFrame with 90% in one partition, k = 100", folder, "-c", SKEWED, folder
-        )
-        workers(Path(scratch, "1M x 128"))
+        {"sizes": sizes, "billion": billion}[section](Path(scratch))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

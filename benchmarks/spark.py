@@ -1,27 +1,28 @@
-"""MRG and EIM on local[2], beside the textbook job, MLlib, and the limits of reading and SGEMM."""
+"""MRG and EIM on local[2], beside MLlib and the limits of reading and SGEMM."""
 
+import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 
-from spark_kcenter import eim, mrg, read_points
+from spark_kcenter import eim, gon, mrg, read_points
 from spark_kcenter.kernels.metrics import Euclidean
 from spark_kcenter.kernels.nearest import nearest
 
-from .common import plain_loop, race, row, stock_session, synthetic, table, timed, write_parquet
-
-
-def textbook_mrg(frame, k):
-    """Rows into a plain loop. Only the centers: it makes no radius pass."""
-
-    def gon_on_partition(rows):
-        points = np.array([row.features for row in rows], np.float32)
-        return points[plain_loop(points, k)] if len(points) else []
-
-    union = np.array(frame.rdd.mapPartitions(gon_on_partition).collect())
-    return union[plain_loop(union, k)]
+from .common import (
+    race,
+    row,
+    stock_session,
+    synthetic,
+    table,
+    timed,
+    warm_up,
+    warmed,
+    write_parquet,
+)
 
 
 def bare_read(spark, path):
@@ -45,26 +46,24 @@ def bare_sgemm(spark, n, d, k):
 
 def reading(spark, folder):
     path = str(write_parquet(folder / "wide.parquet", synthetic("clustered", 2_000_000, 64)))
-    files, bare = race(lambda: mrg(read_points(spark, path), 100), lambda: bare_read(spark, path))
-    frame = spark.read.parquet(path)
-    (framed,) = race(lambda: mrg(frame, 100), rounds=2)
-    textbook, _ = timed(lambda: textbook_mrg(frame, 100))
-    table("2M x 64 in Parquet, k = 100", "job", "seconds", "textbook / this", "this / bare read")
-    for name, seconds in (
-        ("bare read by PyArrow in the tasks", bare),
-        ("MRG and its radius pass, from the file", files),
-        ("MRG and its radius pass, from a DataFrame", framed),
-        ("textbook MRG, no radius pass", textbook),
-    ):
-        row(name, seconds, textbook / seconds, seconds / bare)
+    files, bare = race(
+        warmed(lambda: mrg(read_points(spark, path), 100)), lambda: bare_read(spark, path)
+    )
+    table("2M x 64 in Parquet, k = 100", "job", "seconds", "this / bare read")
+    row("bare read by PyArrow in the tasks", bare, 1)
+    row("MRG and its radius pass, from the file", files, files / bare)
 
 
 def many_centers(spark, folder):
     path = write_parquet(folder / "deep.parquet", synthetic("clustered", 1_000_000, 128))
-    ours, _ = timed(lambda: mrg(read_points(spark, path), 10_000))
-    bare, _ = timed(lambda: bare_sgemm(spark, 1_000_000, 128, 10_000))
-    table("1M x 128, k = 10,000", "MRG and its radius pass", "one SGEMM", "MRG / two SGEMMs")
-    row(ours, bare, ours / (2 * bare))
+    source = read_points(spark, path)
+    table("1M x 128 in 25 clusters, k = 10,000", "method", "seconds", "rounds", "radius")
+    row("one SGEMM of n x d x k", timed(lambda: bare_sgemm(spark, 10**6, 128, 10_000))[0], "", "")
+    for name, result in (
+        ("MRG, 4 partitions", mrg(source, 10_000, partitions=4)),
+        ("exact GON, capacity 50,000", gon(source, 10_000, capacity=50_000)),
+    ):
+        row(name, result.seconds, result.rounds, f"{result.radius:.4g}")
 
 
 def algorithms(spark, folder):
@@ -75,9 +74,14 @@ def algorithms(spark, folder):
     path = str(write_parquet(folder / "narrow.parquet", points))
     source = read_points(spark, path)
     table("1M x 3 in 25 clusters, k = 25", "method", "seconds", "this / MRG", "radius")
-    times = race(lambda: mrg(source, 25), lambda: eim(source, 25))
-    for name, algorithm, seconds in zip(("MRG", "EIM"), (mrg, eim), times, strict=True):
-        row(name, seconds, seconds / times[0], algorithm(source, 25).radius)
+    methods = {
+        "MRG": partial(mrg, source, 25),
+        "EIM": partial(eim, source, 25),
+        "exact GON, capacity 50,000": partial(gon, source, 25, capacity=50_000),
+    }
+    times = race(*methods.values(), rounds=6)
+    for (name, method), seconds in zip(methods.items(), times, strict=True):
+        row(name, seconds, seconds / times[0], method().radius)
     vectors = spark.read.parquet(path).select(array_to_vector("features").alias("features"))
     seconds, model = timed(lambda: KMeans(k=25, seed=0).fit(vectors))
     radius = nearest(points, np.array(model.clusterCenters()), Euclidean(3))[1].max()
@@ -85,10 +89,12 @@ def algorithms(spark, folder):
 
 
 def main():
+    warm_up()
     spark = stock_session()
     with tempfile.TemporaryDirectory() as folder:
-        for section in (algorithms, reading, many_centers):
-            section(spark, Path(folder))
+        for part in (algorithms, reading, many_centers):
+            if part.__name__ in sys.argv or not sys.argv[1:]:
+                part(spark, Path(folder))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,6 @@ import sys
 
 from .common import DATA, POKER, available, race, row, table
 
-TRIVIAL = "{}.sparkContext.parallelize([1, 2]).map(lambda x: x).collect()"
-STOCK = "from pyspark.sql import SparkSession; " + TRIVIAL.format(
-    "SparkSession.builder.getOrCreate()"
-)
-TUNED = "from spark_kcenter.runtime.session import *; " + TRIVIAL.format("start_session()")
-
 
 def python(*arguments):
     environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
@@ -27,8 +21,7 @@ def main():
         "--help": python("-m", "spark_kcenter", "--help"),
         "fit --algorithm gon": python(*fit, "--algorithm", "gon"),
         "fit": python(*fit),
-        "starting stock PySpark, and one trivial Python job": python("-c", STOCK),
-        "the same with the command's Spark settings": python("-c", TUNED),
+        "fit --master local[*]": python(*fit, "--master", "local[*]"),
     }
     table("Whole commands, on Poker Hand with k = 25", "command", "seconds")
     for name, seconds in zip(commands, race(*commands.values(), rounds=2), strict=True):

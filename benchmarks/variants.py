@@ -1,17 +1,13 @@
-"""Outliers, a target radius, and fingerprints."""
+"""Outliers, and a target radius."""
 
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from rdkit import DataStructs
-from rdkit.SimDivFilters import MaxMinPicker
 
 from spark_kcenter import eim, gon, mrg, read_points
 from spark_kcenter.experiments.synthetic import Synthetic
-from spark_kcenter.kernels.farthest import farthest_first
-from spark_kcenter.kernels.metrics import Jaccard
 
 from .common import race, row, stock_session, synthetic, table, timed, write_parquet
 
@@ -47,39 +43,7 @@ def target_radius(source_of):
         row(f"{kind}, {n:,} x {d}", radius, sequential, *(run.k / sequential for run in runs))
 
 
-def fingerprints():
-    """Analogue series: each print keeps most bits of one of 2,000 scaffolds, and adds its own."""
-    n, width, k, random = 100_000, 2048, 1000, np.random.default_rng(0)
-    title = "Jaccard, 100,000 x 2,048 bits, k = 1,000"
-    table(
-        title, "bits set", "picks", "gon()", "RDKit's MaxMinPicker", "times as fast: picks, gon()"
-    )
-    for count in (40, 400):
-        scaffolds = random.integers(width, size=(2000, count))[random.integers(2000, size=n)]
-        on = np.where(
-            random.random((n, count)) < 0.7, scaffolds, random.integers(width, size=(n, count))
-        )
-        bits, prints = np.zeros((n, width), np.uint8), []
-        np.put_along_axis(bits, on, 1, axis=1)
-        for packed in np.packbits(bits, axis=1, bitorder="little"):
-            prints.append(DataStructs.CreateFromBinaryText(packed.tobytes()))
-        picks, whole, peer = race(
-            partial(farthest_first, bits, k, Jaccard(width)),
-            partial(gon, bits, k, metric="jaccard"),
-            partial(MaxMinPicker().LazyBitVectorPick, prints, n, k, [0]),
-            rounds=2,
-        )
-        row(
-            f"about {round(bits.sum() / n)}",
-            picks,
-            whole,
-            peer,
-            f"{peer / picks:.2f}, {peer / whole:.2f}",
-        )
-
-
 def main():
-    fingerprints()
     spark = stock_session()
     with tempfile.TemporaryDirectory() as folder:
 
