@@ -81,6 +81,7 @@ def _first_pick(data: Dataset, problem: Problem, start: int | None) -> Block:
             here = np.arange(at, at := at + len(block)) == position
             if (wanted := here if start is None else block.rows == start).any():
                 yield block[wanted]
+                return
 
     with data.engine.step("GON: the first center"):
         found = data.blocks.mapPartitionsWithIndex(find).collect()

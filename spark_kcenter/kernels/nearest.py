@@ -5,6 +5,7 @@ import numpy as np
 from .arrays import TABLE_VALUES, Array, distinct, slices
 from .block import Block
 from .metrics import Metric
+from .pivots import Cohort, cohorts
 from .trackers import compiled_kind, track
 from .tracking.base import Assignment, Tracker
 
@@ -17,8 +18,13 @@ def assign(points: Array, centers: Array, metric: Metric) -> Assignment:
     if metric.is_table:
         return _by_table(points, centers, metric)
     firsts = distinct(centers)  # a repeated center would tie with its twin for every row
-    tracker = _told(points, centers[firsts], metric)
-    found = tracker.assignment() if tracker else _by_tree(points, centers[firsts], metric)
+    unique = centers[firsts]
+    if parts := cohorts(points, unique, metric):
+        found = _by_cohorts(points, unique, metric, parts)
+    elif tracker := _told(points, unique, metric):
+        found = tracker.assignment()
+    else:
+        found = _by_tree(points, unique, metric)
     return found if len(firsts) == len(centers) else found._replace(labels=firsts[found.labels])
 
 
@@ -67,6 +73,14 @@ def _told(points: Array, centers: Array, metric: Metric) -> Tracker | None:
     if is_crowded and not compiled_kind(points, metric, centers, len(centers)):
         return None
     return track(points, metric, centers)
+
+
+def _by_cohorts(points: Array, centers: Array, metric: Metric, parts: list[Cohort]) -> Assignment:
+    labels, keys = np.empty(len(points), np.int32), np.empty(len(points))
+    for rows, near in parts:
+        found = track(points[rows], metric, centers[near]).assignment()
+        labels[rows[found.positions]], keys[rows[found.positions]] = near[found.labels], found.keys
+    return Assignment(np.arange(len(points)), labels, keys)
 
 
 def _by_table(points: Array, centers: Array, metric: Metric) -> Assignment:

@@ -9,6 +9,7 @@ from .arrays import TABLE_VALUES, Array, slices
 from .curve import curve_order
 from .expansion import Expansion
 from .metrics import Metric
+from .pivots import cohorts
 
 _BOXED_ROWS = 256  # the fewest in a box; for fewer, the calls cost more than the box rules out
 _WORTH_PRODUCTS = 2**15  # differences; fewer are measured before a product is set up
@@ -37,6 +38,15 @@ class _Tile(NamedTuple):
 def ball_weights(a: Array, b: Array, weights: Array, radius: float, metric: Metric) -> Array:
     """The weight of b within `radius` of each point of a, and perhaps of some up to 0.2% beyond."""
     held, weights = np.zeros(len(a)), weights.astype(np.float64)
+    if not (parts := cohorts(a, b, metric, radius)):
+        return _ball_weights(a, b, weights, radius, metric)
+    for rows, near in parts:
+        held[rows] = _ball_weights(a[rows], b[near], weights[near], radius, metric)
+    return held
+
+
+def _ball_weights(a: Array, b: Array, weights: Array, radius: float, metric: Metric) -> Array:
+    held = np.zeros(len(a))
     for tile in _tiles(a, b, radius, metric, _FLOAT32_TOLERANCE):
         if np.count_nonzero(tile.near[::8]) > tile.near.size / 8 * _DENSE_TILE:
             held[tile.rows] = tile.near.astype(np.float64) @ weights[tile.columns]

@@ -40,7 +40,9 @@ class ClassicEngine(SparkEngine):
 
     def parallelize(self, partitions: Sequence[T]) -> RDD[T]:
         packed = [cloudpickle.dumps(item) for item in partitions]  # type: ignore[no-untyped-call]
-        return cast(RDD[T], self.context.parallelize(packed, len(packed)).map(pickle.loads))
+        # Read at once: Spark ends a worker that leaves input unread, and a new one takes seconds.
+        sent = self.context.parallelize(packed, len(packed))
+        return cast(RDD[T], sent.mapPartitions(lambda items: [*map(pickle.loads, items)]))
 
     def shuffle(self, placed: RDD[Placed[T]], partitions: int) -> RDD[T]:
         """`partitionBy`'s own JVM classes, with the sort left to the JVM, which can spill."""

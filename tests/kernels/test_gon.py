@@ -5,11 +5,13 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from spark_kcenter import gon, read_points
+from spark_kcenter.kernels import pivots
 from spark_kcenter.kernels.choosing import make_metric
 from spark_kcenter.kernels.curve import curve_order
 from spark_kcenter.kernels.farthest import farthest_first
 from spark_kcenter.kernels.metrics import Euclidean
 from spark_kcenter.kernels.nearest import beyond, nearest
+from spark_kcenter.kernels.neighbours import ball_weights
 from spark_kcenter.refinement.hilbert import hilbert_order
 from tests.oracles import METRICS, assert_exact, blobs, distances, optimum, plain_gon, points_for
 
@@ -111,6 +113,28 @@ def test_nearest_gives_ties_to_the_earlier_center(n, d, k, metric, random):
     radius = np.median(found)
     far = beyond(points, centers, radius, measure)[0]
     np.testing.assert_array_equal(far, np.flatnonzero(table.min(axis=1) > radius))
+
+
+@pytest.mark.parametrize("scale", [1, 2.0**-80, 2.0**80])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_pivots_rule_out_only_what_cannot_matter(metric, scale, random, monkeypatch):
+    monkeypatch.setattr(pivots, "_WORTH_PIVOTS", 0)
+    means = random.integers(-15, 15, (30, 9))
+    rows = means[random.integers(30, size=4600)] + random.integers(0, 3, (4600, 9))
+    rows[::97] = random.integers(-40, 40, (48, 9))  # strays
+    points, centers = np.split((scale * rows).astype(np.float32), [4000])
+    table, measure = distances(points, centers, metric), make_metric(metric, 9)
+    parts = pivots.cohorts(points, centers, measure)
+    assert 0 < sum(len(rows) * len(near) for rows, near in parts) < table.size / 2
+    labels, found = nearest(points, centers, measure)
+    np.testing.assert_allclose(found, table.min(axis=1), rtol=1e-9, atol=1e-14 * table.max())
+    if metric == "euclidean":  # whose ties are exact
+        np.testing.assert_array_equal(labels, table.argmin(axis=1))
+    radius, weights = np.quantile(table, 0.04), random.integers(1, 9, len(centers))
+    assert pivots.cohorts(points, centers, measure, radius)
+    held = ball_weights(points, centers, weights, radius, measure)
+    assert ((table <= radius) @ weights <= held).all()
+    assert ((table <= radius * 1.005) @ weights >= held).all()
 
 
 def test_the_hilbert_curve_never_jumps():
