@@ -87,6 +87,14 @@ def groups(labels: Array) -> list[Array]:
 
 def least_per_group(labels: Array, values: Array, count: int = 1) -> Array:
     """Positions of the `count` least values under each label; ties go to the lowest position."""
+    if not len(labels):
+        return np.empty(0, np.intp)
+    if count == 1:  # several times as fast as a stable sort
+        order = np.argsort(labels)
+        ranked, values = labels[order], values[order]
+        starts = np.flatnonzero(np.append(True, ranked[1:] != ranked[:-1]))
+        least = np.minimum.reduceat(values, starts).repeat(np.diff(starts, append=len(order)))
+        return np.minimum.reduceat(np.where(values == least, order, len(order)), starts)
     order = np.lexsort((values, labels))
     ranked = labels[order]
     return order[np.arange(len(order)) - np.searchsorted(ranked, ranked) < count]

@@ -54,7 +54,7 @@ class Certificate:
         heavy = heavy[np.argsort(-held[heavy], kind="stable")]
         while bound > 0 and len(heavy):
             some, heavy = np.split(heavy, [min(batch, most)])
-            radius, batch = self._exact_radius(points[some], metric), 2 * batch
+            radius, batch = self._exact_radius(points[some], bound, metric), 2 * batch
             if radius < bound:
                 bound, held = radius, self.held(points[heavy], radius, metric)
                 heavy = heavy[largest(held, int((held >= self.share).sum()))]
@@ -85,11 +85,14 @@ class Certificate:
             rows, off_middle, batch = rows[left], off_middle[left], 8 * batch
         return bound
 
-    def _exact_radius(self, points: Array, metric: Metric) -> float:
+    def _exact_radius(self, points: Array, bound: float, metric: Metric) -> float:
+        """Where that is below the bound."""
         table = metric.table(points, self.witnesses.points)
+        near = np.flatnonzero(table.min(axis=0) < bound)
+        table, weights = table[:, near], self.witnesses.values[near]
         order = np.argsort(table, axis=1)
-        enough = np.cumsum(self.witnesses.values[order], axis=1) >= self.share
-        return float(np.take_along_axis(table, order, axis=1)[enough].min())
+        enough = np.cumsum(weights[order], axis=1) >= self.share
+        return float(np.take_along_axis(table, order, axis=1)[enough].min(initial=bound))
 
 
 def rounded_down(bound: float, metric: Metric) -> float:

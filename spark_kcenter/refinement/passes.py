@@ -1,6 +1,7 @@
 """Refinement's passes over the data. The executors run these, so they need no Numba."""
 
 from dataclasses import dataclass
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,10 @@ class _Best:
 
     @classmethod
     def of(cls, rows: Block, labels: Array, scores: Array, quota: int) -> "_Best":
-        # Every sixteenth row tells what score is needed, which spares sorting the whole block.
-        few = 16 * least_per_group(labels[::16], scores[::16], quota)
+        # A share of the rows tells what score is needed, which spares sorting the whole block.
         needed = np.full(int(labels.max()) + 1, -np.inf)
+        stride = isqrt(len(labels) // (len(needed) * quota)) + 1
+        few = stride * least_per_group(labels[::stride], scores[::stride], quota)
         np.maximum.at(needed, labels[few], scores[few])
         needed[np.bincount(labels[few], minlength=len(needed)) < quota] = np.inf
         likely = np.flatnonzero(scores <= needed[labels])

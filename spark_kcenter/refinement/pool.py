@@ -49,15 +49,17 @@ class Pool:
 
     def find_rows(self, numbers: Array) -> Array:
         """The position of each row number, or -1."""
-        return _find(self.rows.rows, self._orders[0], numbers)
+        return _find(*self._indexes[0], numbers)
 
     def find_sites(self, numbers: Array) -> Array:
-        return _find(self.sites.rows, self._orders[1], numbers)
+        return _find(*self._indexes[1], numbers)
 
     @cached_property
-    def _orders(self) -> tuple[Array, Array]:
-        order = np.argsort(self.rows.rows)
-        return order, order if self.sites is self.rows else np.argsort(self.sites.rows)
+    def _indexes(self) -> list[tuple[Array, Array]]:
+        """Of the rows and of the sites: their numbers in order, and where each is."""
+        blocks = [self.rows] if self.sites is self.rows else [self.rows, self.sites]
+        indexes = [(np.sort(block.rows), np.argsort(block.rows)) for block in blocks]
+        return [indexes[0], indexes[-1]]
 
     @cached_property
     def coordinates(self) -> Array:
@@ -121,5 +123,6 @@ class Pool:
 
 
 def _find(numbers: Array, order: Array, wanted: Array) -> Array:
-    at = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
-    return np.where(numbers[at] == wanted, at, -1)
+    turn, at = np.argsort(wanted), np.empty(len(wanted), np.intp)  # in order, the search is cached
+    at[turn] = np.searchsorted(numbers, wanted[turn]).clip(max=len(numbers) - 1)
+    return np.where(numbers[at] == wanted, order[at], -1)

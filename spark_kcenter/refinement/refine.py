@@ -119,10 +119,7 @@ class _Refinement:
             raised = found.bound > self.bound * (1 + _WORTHWHILE)
             raised = raised or (proof is None and self.effort.has_room_above(self.bound))
             bounding = patience if raised else max(bounding - 1, 0)
-            if found.radius < self.radius:
-                self.centers, self.radius = trial, found.radius
-            if proof is not None and found.bound > self.bound:
-                self.witnesses, self.bound = proof.witnesses, found.bound
+            self._keep_gains(trial, proof, found)
             self._record()
 
     @property
@@ -164,9 +161,15 @@ class _Refinement:
         pool, cover = self.stock.pool, self._cover_of(self.centers)
         sites = nearest(free, pool.metric.embed(pool.sites.points), Euclidean(free.shape[1]))[0]
         trial = pool.sites[pool.filled(sites, cover.centers)]
-        if (radius := self._measure(trial, None).radius) < self.radius:
-            self.centers, self.radius = trial, radius
+        proof = self.stock.even_certificate(len(trial), self.radius)
+        self._keep_gains(trial, proof, self._measure(trial, proof))
         return trial
+
+    def _keep_gains(self, trial: Block, proof: Certificate | None, found: Findings) -> None:
+        if found.radius < self.radius:
+            self.centers, self.radius = trial, found.radius
+        if proof is not None and found.bound > self.bound:
+            self.witnesses, self.bound = proof.witnesses, found.bound
 
     def _measure(self, centers: Block, proof: Certificate | None) -> Findings:
         in_use = np.concatenate([self.effort.rows_in_use, self.centers.rows])

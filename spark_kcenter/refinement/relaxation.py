@@ -1,7 +1,8 @@
 """Letting the centers drift free of the sites, in few dimensions.
 
 They descend on the sum of distance ** p over an even net, with p rising toward the maximum. In
-dense data this finds the lattice-like layouts that swaps of single centers cannot.
+dense data this finds the lattice-like layouts that swaps of single centers cannot. The net is shaken
+at each step, or the borders between clusters would catch in its mesh.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,9 @@ _LEAST_SITES = 16  # per center; with fewer, returning to the sites costs what d
 _NEIGHBOURS = 16  # of a center, among which its rows look for a nearer one
 _RIM = 1 / 8  # of the rows
 _STEPS_AT_ONCE = 20
-_MOMENTUM = 0.85
+_MOMENTUM = 0.75
+_PROBES = 256  # rows of the net, that tell how wide its mesh is
+_STRIDES = np.sqrt([2, 3, 5, 7])  # by axis; their multiples fall evenly in the unit cube
 
 
 def relaxation_for(pool: Pool, cover: Cover, expired: Callable[[], bool]) -> "Relaxation | None":
@@ -36,7 +39,7 @@ class Relaxation:
     def __init__(self, pool: Pool, cover: Cover, expired: Callable[[], bool]) -> None:
         self.pool, self.expired, self._net = pool, expired, _net(pool, cover)
         self._sites = KDTree(pool.metric.embed(pool.sites.points), balanced_tree=False)
-        self._limits = np.full(len(pool), np.inf)
+        self._mesh, self._limits = _mesh(pool.coordinates[self._net]), np.full(len(pool), np.inf)
         if np.isfinite(pool.to_fixed).any():
             self._limits[:] = list(map(pool.metric.key, pool.to_fixed.tolist()))
 
@@ -51,22 +54,24 @@ class Relaxation:
         """Free coordinates. At each stage, p is 2 + 2 ** (squarings + 1)."""
         pool, served = self.pool, cover.distances <= cover.radius
         free, net = self._sites.data[cover.centers], self._net[served[self._net]]
-        squarings = np.linspace(max(1.0, 4.5 - stages / 4), 5, stages, endpoint=False)
-        self._drift(free, net, squarings.astype(int))
+        squarings = np.linspace(max(1.0, 4.5 - stages / 4), 6, stages, endpoint=False)
+        self._drift(free, net, squarings.astype(int), self._mesh)
         # Near the maximum, every row of a cluster's rim counts.
         keys = nearest(pool.coordinates, free, Euclidean(free.shape[1]))[1] ** 2
         rim = largest(keys * served * (keys < self._limits), int(_RIM * len(pool)))
-        self._drift(free, np.union1d(rim, net), np.array([5, 5, 6, 7]))
+        self._drift(free, np.union1d(rim, net), np.array([5, 5, 6, 7]), 0.0)
         return free
 
-    def _drift(self, free: Array, rows: Array, squarings: Array) -> None:
+    def _drift(self, free: Array, rows: Array, squarings: Array, mesh: float) -> None:
         points, velocity = self.pool.coordinates[rows].astype(np.float64), np.zeros_like(free)
         labels, limits = nearest(points, free, Euclidean(free.shape[1]))[0], self._limits[rows]
-        for count in squarings:
+        steps = np.arange(len(squarings) * _STEPS_AT_ONCE).reshape(len(squarings), -1, 1)
+        offsets = mesh * (steps * _STRIDES[: free.shape[1]] % 1 - 0.5)
+        for count, shakes in zip(squarings, offsets, strict=True):
             if self.expired():
                 break
             apart, others = KDTree(free).query(free, range(1, min(len(free), _NEIGHBOURS) + 1))
-            _descend(points, limits, labels, free, velocity, others, apart**2 / 4, count)
+            _descend(points, limits, labels, free, velocity, others, apart**2 / 4, count, shakes)
 
 
 def _net(pool: Pool, cover: Cover) -> Array:
@@ -75,6 +80,12 @@ def _net(pool: Pool, cover: Cover) -> Array:
     side = pool.metric.key(cover.radius) ** 0.5 / (14 if pool.metric.d <= 2 else 6)
     cells = cell_numbers(points / side)
     return np.sort(least_per_group(cells, -cover.distances))
+
+
+def _mesh(net: Array) -> float:
+    """The usual distance to the second-nearest neighbour, which on a grid is about its step."""
+    apart = KDTree(net, balanced_tree=False).query(net[:: len(net) // _PROBES + 1], [3])[0]
+    return float(np.median(apart)) if len(net) > 2 else 0.0
 
 
 @compiled
@@ -87,11 +98,16 @@ def _descend(
     others: Array,
     halfway: Array,
     squarings: int,
+    shakes: Array,
 ) -> None:
     (n, d), k = points.shape, len(centers)
     keys, tops, totals, drift = np.zeros(n), np.zeros(k), np.zeros(k), np.zeros((k, d))
-    for _ in range(_STEPS_AT_ONCE):
-        tops[:], totals[:], drift[:] = 1e-300, 1e-300, 0
+    shaken = np.empty((k, d))
+    for shake in shakes:
+        for center in range(k):
+            tops[center] = totals[center] = 1e-300
+            for axis in range(d):
+                shaken[center, axis], drift[center, axis] = centers[center, axis] + shake[axis], 0
         for row in range(n):
             home, least, own = labels[row], np.inf, np.inf
             for rank in range(others.shape[1]):
@@ -99,7 +115,7 @@ def _descend(
                     break
                 center, key = others[home, rank] if rank else home, 0.0
                 for axis in range(d):
-                    key += (points[row, axis] - centers[center, axis]) ** 2
+                    key += (points[row, axis] - shaken[center, axis]) ** 2
                 own = own if rank else key
                 if key < least:
                     least, labels[row] = key, center
@@ -112,7 +128,7 @@ def _descend(
                 pull *= pull
             totals[center] += pull
             for axis in range(d):
-                drift[center, axis] += pull * (points[row, axis] - centers[center, axis])
+                drift[center, axis] += pull * (points[row, axis] - shaken[center, axis])
         power = 2 + (2 << squarings)
         for center in range(k):
             for axis in range(d):

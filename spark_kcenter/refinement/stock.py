@@ -12,7 +12,7 @@ from ..algorithms.variants.on_sites import open_sites
 from ..algorithms.variants.within_radius import cover_within_radius
 from ..kernels.arrays import Array
 from ..kernels.block import Block
-from ..kernels.certificate import Certificate
+from ..kernels.certificate import Certificate, equal_weights
 from ..kernels.nearest import nearest
 from ..runtime.dataset import Dataset
 from ..runtime.local import LocalEngine
@@ -24,6 +24,7 @@ _ROWS, _VALUES, _LEAST_ROWS = 2**17, 2**23, 32
 _SITES_PER_CENTER = 768  # a finer pool changes the radius by less than a pass can mend
 _AMPLE_PER_CENTER, _LEAST_PER_CENTER = 128, 8  # with few rows per center, the pool misleads
 _CELLS = {1: 3, 2: 2.5, 3: 3, 4: 3}  # per center, about, if a cell's side is the radius
+_PROBES = 2048  # sites, whose balls tell about how much a certificate will prove
 _PAIRS_PER_ROW, _MOST_PAIRS = 256, 2**25
 
 
@@ -43,10 +44,11 @@ class Stock:
         self.size, self.problem = int(max(_LEAST_ROWS, min(wanted, allowed))), problem
         self.room = min(_PAIRS_PER_ROW * self.size, _MOST_PAIRS)
         self.data, self._gathered = _carrying_distance_to_fixed(data, problem), data.n <= self.size
+        self._is_grid = not self._gathered and metric.is_low and radius > 0
         if self._gathered:  # the passes then need no cluster
             self._sample = self.data.gather("gathering rows to refine on").in_row_order()
             self.data = _at_hand(self._sample)
-        elif metric.is_low and radius > 0:  # the balls of the start bound the number of cells
+        elif self._is_grid:  # the balls of the start bound the number of cells
             side = metric.key(radius) ** 0.5 * (_CELLS[metric.d] * k / self.size) ** (1 / metric.d)
             self._sample = grid_sample(self.data, side, metric, self.size)
         else:
@@ -73,6 +75,16 @@ class Stock:
         if not self._whole:
             self._restock(found.rows, centers, in_use)
         return found
+
+    def even_certificate(self, k: int, radius: float) -> Certificate | None:
+        """Equal weights on the grid, for so many centers that no graph could hold as fine a net."""
+        if not self._is_grid or self.size > _AMPLE_PER_CENTER * k:
+            return None
+        problem, sites = self.problem, self.pool.sites.points
+        witnesses = equal_weights(self._sample[self._sample.values > radius])
+        proof = Certificate.of(witnesses, k, problem.outliers, sites[:0], problem.metric, radius)
+        cap = proof.least_radius(sites[:: len(sites) // _PROBES + 1], problem.metric)
+        return replace(proof, cap=cap) if cap else None
 
     def scout(self, free: Array, centers: Block) -> None:
         """Bring the rows that matter to centers in free coordinates, if the pool lacks any."""
