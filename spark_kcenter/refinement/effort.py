@@ -52,7 +52,7 @@ class Effort:
     ) -> tuple[Cover, Certificate | None]:
         k, work = len(cover.centers), work_on(pool, len(cover.centers))
         if not self._begun or pool is not self._start.pool:
-            self.relaxation = relaxation_for(pool, cover, self.workers.expired)
+            self.relaxation = relaxation_for(pool, cover, self.workers)
         if cover.radius <= low:
             return cover, None
         self._move_to(pool, cover.radius, k)

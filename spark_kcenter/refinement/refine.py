@@ -62,6 +62,7 @@ class _Refinement:
         self.data, self.problem, self.options, self.budget = data, problem, options, budget
         self.centers, self.radius = start.centers, start.radius
         self.witnesses, self.bound = start.witnesses, start.bound
+        self.workers = Workers(data.engine, budget.expired)
         self.history: list[Progress] = []
         self.stop_reason: str | None = None
         self._record()
@@ -73,8 +74,7 @@ class _Refinement:
 
     @cached_property
     def effort(self) -> Effort:
-        workers = Workers(self.data.engine, self.budget.expired)
-        return Effort(self.stock.pool, self.problem, self.stock.room, workers)
+        return Effort(self.stock.pool, self.problem, self.stock.room, self.workers)
 
     def use_fewer_centers(self) -> None:
         """Where the pool's cover misses rows of the data, more centers are added for those."""
@@ -150,12 +150,12 @@ class _Refinement:
 
     def _relaxed(self) -> Block:
         """In few dimensions, a far better start."""
-        cover, expired = self._cover_of(self.centers), self.budget.expired
-        if not (relaxation := relaxation_for(self.stock.pool, cover, expired)):
+        cover = self._cover_of(self.centers)
+        if not (relaxation := relaxation_for(self.stock.pool, cover, self.workers)):
             return self.centers
         stages = 4 * work_on(self.stock.pool, len(self.centers)) / relaxation.cost(1)
-        free = relaxation.drifted(cover, int(np.clip(stages, 16, 60)))
-        if expired():
+        free = relaxation.afresh(cover, int(np.clip(stages, 16, 60)))
+        if self.budget.expired():
             return self.centers
         self.stock.scout(free, self.centers)
         pool, cover = self.stock.pool, self._cover_of(self.centers)

@@ -5,7 +5,7 @@ dense data this finds the lattice-like layouts that swaps of single centers cann
 at each step, or the borders between clusters would catch in its mesh.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,6 +16,7 @@ from ..kernels.metrics import Euclidean
 from ..kernels.nearest import nearest
 from .passes import cell_numbers
 from .pool import Cover, Pool
+from .workers import Workers
 
 _LEAST_SITES = 16  # per center; with fewer, returning to the sites costs what drifting gained
 _NEIGHBOURS = 16  # of a center, among which its rows look for a nearer one
@@ -26,18 +27,18 @@ _PROBES = 256  # rows of the net, that tell how wide its mesh is
 _STRIDES = np.sqrt([2, 3, 5, 7])  # by axis; their multiples fall evenly in the unit cube
 
 
-def relaxation_for(pool: Pool, cover: Cover, expired: Callable[[], bool]) -> "Relaxation | None":
+def relaxation_for(pool: Pool, cover: Cover, workers: Workers) -> "Relaxation | None":
     suits = (
         cover.radius > 0
         and pool.metric.is_low
         and len(pool.sites) >= _LEAST_SITES * len(cover.centers)
     )
-    return Relaxation(pool, cover, expired) if suits else None
+    return Relaxation(pool, cover, workers) if suits else None
 
 
 class Relaxation:
-    def __init__(self, pool: Pool, cover: Cover, expired: Callable[[], bool]) -> None:
-        self.pool, self.expired, self._net = pool, expired, _net(pool, cover)
+    def __init__(self, pool: Pool, cover: Cover, workers: Workers) -> None:
+        self.pool, self.workers, self._net = pool, workers, _net(pool, cover)
         self._sites = KDTree(pool.metric.embed(pool.sites.points), balanced_tree=False)
         self._mesh, self._limits = _mesh(pool.coordinates[self._net]), np.full(len(pool), np.inf)
         if np.isfinite(pool.to_fixed).any():
@@ -48,18 +49,30 @@ class Relaxation:
 
     def relaxed(self, cover: Cover, stages: int) -> Array:
         """Other centers. The more stages, the lower p begins, and the farther they may drift."""
-        return self.pool.filled(self._sites.query(self.drifted(cover, stages))[1], cover.centers)
+        free = self._drifted(cover, stages, self._mesh)
+        return self.pool.filled(self._sites.query(free)[1], cover.centers)
 
-    def drifted(self, cover: Cover, stages: int) -> Array:
-        """Free coordinates. At each stage, p is 2 + 2 ** (squarings + 1)."""
+    def afresh(self, cover: Cover, stages: int) -> Array:
+        """Free coordinates: the better of a gently and a roughly shaken descent."""
+        descents = (partial(self._drifted, cover, stages, force * self._mesh) for force in (1, 2))
+        return min(
+            self.workers.together(*descents), key=lambda free: self._keys(cover, free).max()
+        )
+
+    def _keys(self, cover: Cover, free: Array) -> Array:
+        """To the nearest center; but 0 for outliers, and for rows that a fixed center serves."""
+        keys = nearest(self.pool.coordinates, free, Euclidean(free.shape[1]))[1] ** 2
+        return keys * (cover.distances <= cover.radius) * (keys < self._limits)
+
+    def _drifted(self, cover: Cover, stages: int, mesh: float) -> Array:
+        """At each stage, p is 2 + 2 ** (squarings + 1)."""
         pool, served = self.pool, cover.distances <= cover.radius
         free, net = self._sites.data[cover.centers], self._net[served[self._net]]
-        squarings = np.linspace(max(1.0, 4.5 - stages / 4), 6, stages, endpoint=False)
-        self._drift(free, net, squarings.astype(int), self._mesh)
+        squarings = np.linspace(max(0.0, 4.5 - stages / 4), 6, stages, endpoint=False)
+        self._drift(free, net, squarings.astype(int), mesh)
         # Near the maximum, every row of a cluster's rim counts.
-        keys = nearest(pool.coordinates, free, Euclidean(free.shape[1]))[1] ** 2
-        rim = largest(keys * served * (keys < self._limits), int(_RIM * len(pool)))
-        self._drift(free, np.union1d(rim, net), np.array([5, 5, 6, 7]), 0.0)
+        rim = largest(self._keys(cover, free), int(_RIM * len(pool)))
+        self._drift(free, np.union1d(rim, net), np.array([6, 6, 7, 7]), 0.0)
         return free
 
     def _drift(self, free: Array, rows: Array, squarings: Array, mesh: float) -> None:
@@ -68,7 +81,7 @@ class Relaxation:
         steps = np.arange(len(squarings) * _STEPS_AT_ONCE).reshape(len(squarings), -1, 1)
         offsets = mesh * (steps * _STRIDES[: free.shape[1]] % 1 - 0.5)
         for count, shakes in zip(squarings, offsets, strict=True):
-            if self.expired():
+            if self.workers.expired():
                 break
             apart, others = KDTree(free).query(free, range(1, min(len(free), _NEIGHBOURS) + 1))
             _descend(points, limits, labels, free, velocity, others, apart**2 / 4, count, shakes)
