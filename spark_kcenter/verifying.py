@@ -1,11 +1,12 @@
 """Checking a model's claims against the data, in plain float64.
 
 Only the reading of the input is shared with the rest of the package. Distances come from SciPy, or
-from the textbook formula, and no work is skipped.
+from the textbook formula. No work is skipped but by the triangle inequality, with a wide margin.
 """
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -23,6 +24,8 @@ from .reading.sources.base import Source, on_steady_rows
 Floats = NDArray[Any]
 TOLERANCE = 1e-9
 _NOISE = {"cosine": 1e-14, "haversine": 1e-10}  # absolute rounding in the plain formulas
+_SPATIAL, _FEW_COLUMNS = ("euclidean", "manhattan", "chebyshev", "haversine"), 4
+_PAIRS_AT_ONCE, _MARGIN = 2**19, 1.001
 
 
 @dataclass(frozen=True)
@@ -87,19 +90,45 @@ def _examine(points: Floats, model: Model) -> tuple[Floats, float, Counter[tuple
     centers, witnesses, on_rows = model.all_centers, model.witnesses.points, _sites(model) is None
     # Unrefined, the witnesses are the centers and one more, so one table serves for both.
     is_shared = on_rows and np.array_equal(witnesses[: len(centers)], centers)
-    bound, share, to_centers = _cap(model) if on_rows else math.inf, _share(model), []
-    for rows in _in_steps(points, max(len(centers), len(witnesses))):
-        table = _distances(witnesses if is_shared else centers, rows, model)
-        to_centers.append(table[: len(centers)].min(axis=0))
-        if on_rows and bound:
-            table = table if is_shared else _distances(witnesses, rows, model)
-            bound = _least_radius(table, model.witnesses.values, share, bound)
+    ends = witnesses if is_shared else np.concatenate([centers, witnesses]) if on_rows else centers
+    k, first_witness = len(centers), len(ends) - len(witnesses) * on_rows
+    bound, share, to_centers = _cap(model) if on_rows else 0.0, _share(model), []
+    for group, near in _neighbourhoods(points, np.arange(len(ends)), ends, k, bound, model):
+        some, (stop, start) = ends[near], near.searchsorted([k, first_witness])
+        weights = model.witnesses.values[near[start:] - first_witness]
+        for rows in _in_steps(group, len(some)):
+            table = _distances(some, rows, model)
+            to_centers.append(table[:stop].min(axis=0))
+            if bound and len(weights):
+                bound = _least_radius(table[start:], weights, share, bound)
     distances, kept = np.concatenate(to_centers), min(model.outliers + 1, len(points))
     named = np.concatenate([model.centers.points, witnesses]) if on_rows else witnesses
     likely = points if model.metric.is_sparse else points[np.isin(points[:, 0], named[:, 0])]
     wanted = _counted(named)
     found = Counter({point: count for point, count in _counted(likely).items() if point in wanted})
     return np.sort(np.partition(distances, -kept)[-kept:]), bound, found
+
+
+def _neighbourhoods(
+    rows: Floats, near: Floats, ends: Floats, k: int, bound: float, model: Model
+) -> Iterator[tuple[Floats, Floats]]:
+    """The rows in groups, each with the positions of the ends that may matter to it.
+
+    Those are the nearest of the first k ends, which are the centers, and all within the bound.
+    """
+    is_spatial = model.metric.name in _SPATIAL and model.metric.d <= _FEW_COLUMNS
+    is_little = len(rows) * len(near) <= _PAIRS_AT_ONCE or len(rows) == 1
+    if is_little or not is_spatial or model.metric.is_sparse:
+        yield rows, near
+        return
+    widest = np.argmax([np.ptp(column) for column in rows[:: len(rows) // 64 + 1].T.astype(float)])
+    order = np.argpartition(rows[:, widest], len(rows) // 2)
+    for half in np.array_split(rows[order], 2):
+        anchor = half[:1]
+        spread, apart = _distances(anchor, half, model).max(), _distances(anchor, ends[near], model)
+        reach = np.where(near < k, max(apart[0, near < k].min() + spread, bound), bound)
+        kept = near[apart[0] <= (reach + spread) * _MARGIN + _NOISE.get(model.metric.name, 0.0)]
+        yield from _neighbourhoods(half, kept, ends, k, bound, model)
 
 
 def _share(model: Model) -> int:
