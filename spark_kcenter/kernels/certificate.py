@@ -5,7 +5,7 @@ weight. The optimum is thus at least the least radius at which a ball around som
 Weights are whole numbers, so that this test has no rounding in it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .tracking.base import Assignment
 
 # Measured first, before batches grow: the likeliest lower the bound, which rules out the rest.
 _FIRST_BALLS, _FIRST_ROWS = 16, 256
+_WORTH_NARROWING = 2**26  # pairs of ball and witness; fewer are measured before boxes are made
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +50,18 @@ class Certificate:
 
     def least_among(self, points: Array, held: Array, bound: float, metric: Metric) -> float:
         """As `least_radius`, given what each ball holds at the radius `bound`."""
-        batch, most = _FIRST_BALLS, TABLE_VALUES // (len(self.witnesses) + 1) + 1
         heavy = np.flatnonzero(held >= self.share)
-        heavy = heavy[np.argsort(-held[heavy], kind="stable")]
+        heavy, proof = heavy[np.argsort(-held[heavy], kind="stable")], self
+        if metric.is_low and len(heavy) * len(self.witnesses) > _WORTH_NARROWING:
+            ones = np.ones(len(heavy))
+            in_reach = ball_weights(self.witnesses.points, points[heavy], ones, bound, metric) > 0
+            proof = replace(self, witnesses=self.witnesses[in_reach])
+        batch, most = _FIRST_BALLS, TABLE_VALUES // (len(proof.witnesses) + 1) + 1
         while bound > 0 and len(heavy):
             some, heavy = np.split(heavy, [min(batch, most)])
-            radius, batch = self._exact_radius(points[some], bound, metric), 2 * batch
+            radius, batch = proof._exact_radius(points[some], bound, metric), 2 * batch
             if radius < bound:
-                bound, held = radius, self.held(points[heavy], radius, metric)
+                bound, held = radius, proof.held(points[heavy], radius, metric)
                 heavy = heavy[largest(held, int((held >= self.share).sum()))]
         return bound
 

@@ -33,6 +33,7 @@ from .stock import Stock
 from .workers import Workers
 
 _WORTHWHILE = 2e-3  # a pass that gains less counts as idle
+_EVEN_ENOUGH = 0.7  # of the radius; a grid that proves this much is not beaten on a coarser net
 
 
 def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -> Solution:
@@ -99,7 +100,10 @@ class _Refinement:
         trial, last = None, np.inf
         bounding += bool(bounding)  # its first certificate is seldom worth what the pool says
         while not self._stops(stalled=not (searching or bounding)):
-            trial = trial or self._relaxed()
+            if trial is None:
+                witnesses, trial = self.witnesses, self._relaxed()
+                if self.witnesses is not witnesses and self.bound > _EVEN_ENOUGH * self.radius:
+                    bounding = 0
             pool, cover = self.stock.pool, self._cover_of(self.centers)
             if trial is not self.centers:
                 cover = best_of(cover, self._cover_of(trial))
@@ -149,7 +153,7 @@ class _Refinement:
         return proven
 
     def _relaxed(self) -> Block:
-        """In few dimensions, a far better start."""
+        """In few dimensions, a far better start; and with many centers, a better bound."""
         cover = self._cover_of(self.centers)
         if not (relaxation := relaxation_for(self.stock.pool, cover, self.workers)):
             return self.centers

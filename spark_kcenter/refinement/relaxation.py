@@ -1,8 +1,8 @@
 """Letting the centers drift free of the sites, in few dimensions.
 
 They descend on the sum of distance ** p over an even net, with p rising toward the maximum. In
-dense data this finds the lattice-like layouts that swaps of single centers cannot. The net is shaken
-at each step, or the borders between clusters would catch in its mesh.
+dense data this finds the lattice-like layouts that swaps of single centers cannot. The net is
+shaken at each step, or the borders between clusters would catch in its mesh.
 """
 
 from functools import partial
@@ -55,9 +55,7 @@ class Relaxation:
     def afresh(self, cover: Cover, stages: int) -> Array:
         """Free coordinates: the better of a gently and a roughly shaken descent."""
         descents = (partial(self._drifted, cover, stages, force * self._mesh) for force in (1, 2))
-        return min(
-            self.workers.together(*descents), key=lambda free: self._keys(cover, free).max()
-        )
+        return min(self.workers.together(*descents), key=lambda free: self._keys(cover, free).max())
 
     def _keys(self, cover: Cover, free: Array) -> Array:
         """To the nearest center; but 0 for outliers, and for rows that a fixed center serves."""

@@ -24,7 +24,7 @@ _ROWS, _VALUES, _LEAST_ROWS = 2**17, 2**23, 32
 _SITES_PER_CENTER = 768  # a finer pool changes the radius by less than a pass can mend
 _AMPLE_PER_CENTER, _LEAST_PER_CENTER = 128, 8  # with few rows per center, the pool misleads
 _CELLS = {1: 3, 2: 2.5, 3: 3, 4: 3}  # per center, about, if a cell's side is the radius
-_PROBES = 2048  # sites, whose balls tell about how much a certificate will prove
+_PROBES = 2**15  # sites, whose balls tell about how much a certificate will prove
 _PAIRS_PER_ROW, _MOST_PAIRS = 256, 2**25
 
 
