@@ -9,7 +9,7 @@ from ..errors import InputError, warn
 from ..kernels.arrays import Array, distinct
 from ..kernels.block import Block
 from ..kernels.metrics import Metric
-from ..limits import MAX_CENTER_VALUES, MAX_DIMENSION, center_limit
+from ..limits import MAX_CENTER_VALUES, center_limit, planned_width
 from ..model import ROUNDING
 from ..options import Options
 from ..runtime.dataset import Dataset
@@ -39,8 +39,7 @@ def pose(
     if metric.is_table:
         dearest = data.fold("looking at the costs", _dearest, max, None)
         metric = replace(metric, unreachable=2 * max(dearest, options.radius or 0) + 1)
-    # Sparse points are planned for as their dense form is, if they have one, for the same centers.
-    d = metric.d if metric.d <= MAX_DIMENSION else data.width
+    d = planned_width(metric.d, data.width)
     k = min(options.k or center_limit(d), data.n if sites is None else len(sites))
     if sites is None and k * d > MAX_CENTER_VALUES:
         raise InputError(

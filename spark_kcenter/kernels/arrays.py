@@ -50,6 +50,11 @@ def summed_squares(gaps: Array) -> Array:
     return total
 
 
+def is_sparse(points: Array) -> bool:
+    """Whether each row is one cell of bytes, as sparse.py makes them."""
+    return points.dtype == object
+
+
 def is_whole(values: Array) -> bool:
     """Whether all are counts, so small that no sum of their squares is rounded."""
     is_small = -(2**17) < float(values.min(initial=0)) <= float(values.max(initial=0)) < 2**17
@@ -70,7 +75,7 @@ def distinct(points: Array) -> Array:
     """Positions of the first copy of each point, ascending."""
     if len(points) < 2:
         return np.arange(len(points))
-    if points.dtype == object:  # sparse, as bytes
+    if is_sparse(points):
         return np.sort(np.unique(points[:, 0], return_index=True)[1])
     fingerprints = np.einsum("ij,j->i", points, np.sqrt(np.arange(2, points.shape[1] + 2)))
     if len(np.unique(fingerprints)) == len(points):

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from ..errors import InputError, RowsChanged
 from ..kernels import sparse
+from ..kernels.arrays import is_sparse
 from ..kernels.block import Block
 from ..kernels.metrics import Metric
-from ..limits import MAX_DIMENSION
+from ..limits import planned_width
 from ..runtime.dataset import Dataset
 from ..runtime.engine import Engine, even_cuts, per_partition
 from .columns import Selection
@@ -120,8 +121,7 @@ def load(
         width = 3 * sum(survey.non_zeros for survey in surveys) // data.n + 8
     if not engine.distributed:
         return Loaded(replace(data, blocks=engine.keep(data.blocks), width=width), skipped)
-    # Sparse points are cut as their dense form is, if they have one, for the same centers.
-    size = 8 * data.n * (selection.d if selection.d <= MAX_DIMENSION else width)
+    size = 8 * data.n * planned_width(selection.d, width)
     data = _partitioned(replace(data, width=width), source, partitions, size, scan.runs is not None)
     return Loaded(data, skipped)
 
@@ -159,11 +159,11 @@ def _survey(batches: Iterator[Checked], with_digest: bool) -> _Survey:
         counts[batch.file] = counts.get(batch.file, 0) + batch.count
         at, good = at + batch.count, good + len(batch.points)
         digest = _digest(batch, digest) if with_digest else 0
-        non_zeros += int(sparse.counts(batch.points).sum()) if batch.points.dtype == object else 0
+        non_zeros += int(sparse.counts(batch.points).sum()) if is_sparse(batch.points) else 0
     return _Survey([Run(*pair) for pair in counts.items()], good, digest, fault, non_zeros)
 
 
 def _digest(batch: Checked, so_far: int) -> int:
-    if batch.points.dtype == object:  # sparse, as bytes
+    if is_sparse(batch.points):
         return zlib.crc32(b"".join(batch.points[:, 0]), so_far)
     return zlib.crc32(batch.points.data, so_far) if batch.points.size else so_far

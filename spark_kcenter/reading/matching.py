@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, functions, types
 
-from ..kernels.arrays import TABLE_VALUES, Array, slices
+from ..kernels.arrays import TABLE_VALUES, Array, is_sparse, slices
 from ..kernels.sparse import ENTRY
 from ..runtime import engine_for
 from .columns import unique_names
@@ -29,7 +29,7 @@ def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: 
     number, point = unique_names([*others, "_number", "_point"])[-2:]
     wanted = spark.range(0, 1, 1, 1).mapInArrow(listed, "number int, point array<double>")
     own, theirs = functions.concat(*(_doubles(frame, name) for name in names)), quoted(point)
-    if points.dtype == object:
+    if is_sparse(points):
         parts = sparse_parts(frame, names[0]) if len(names) == 1 else None
         own = non_zeros(*parts) if parts else non_zeros(own)
     # Joined on the arrays themselves, Spark would interpret a function for each of their values.
@@ -40,7 +40,7 @@ def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: 
 
 def _as_lists(points: Array) -> tuple[Array, Array]:
     """Offsets and values. A sparse point is listed as `non_zeros` lists a row."""
-    if points.dtype != object:
+    if not is_sparse(points):
         values = points.astype(np.float64).ravel() + 0.0  # without a negative zero
         return np.arange(0, values.size + 1, points.shape[1], dtype=np.int32), values
     rows = [np.frombuffer(cell, ENTRY) for cell in points[:, 0]]

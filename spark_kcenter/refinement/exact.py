@@ -27,10 +27,8 @@ _MOST_WITNESSES, _MOST_WAYS = 5000, 50_000
 _ALL_WITNESSES = 24  # rows per center
 _MOST_PRODUCTS = 2**42  # in all passes: some minutes of a core
 _ROUNDS_HERE, _ROUNDS_ON_SPARK = 1000, 30
-_SWAP_WORK, _SLICE = (
-    2e9,
-    5e7,
-)  # at most, and at a time; swaps find a cover sooner than the solver does
+_SWAP_WORK = 2e9  # at most; swaps find a cover sooner than the solver does
+_SLICE = 5e7  # of work, between two looks at the clock
 
 
 class Finish:

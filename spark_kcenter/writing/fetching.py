@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, is_sparse
 from ..kernels.block import Block
 from ..limits import MAX_DIMENSION
 from ..reading.batch import Batch
@@ -88,7 +88,7 @@ def _by_value(
     from ..reading.matching import rows_equal_to
     from ..reading.spark_columns import as_array, plain, quoted
 
-    if wanted.points.dtype == object:  # sparse, as bytes
+    if is_sparse(wanted.points):
         cells, which = np.unique(wanted.points[:, 0], return_inverse=True)
         points = cells[:, None]
     else:

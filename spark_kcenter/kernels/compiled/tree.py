@@ -13,10 +13,8 @@ from ..metrics import Metric
 from ..tracking.base import Assignment, Tracker
 from .jit import Integer, compiled, inlined, read_only
 
-_BUCKET, _FANOUT = (
-    128,
-    8,
-)  # points that outweigh a look at their box; siblings whose keys share a cache line
+_BUCKET = 128  # points that outweigh a look at their box
+_FANOUT = 8  # siblings whose keys share a cache line
 _ROUNDING = 1 + 1e-12  # keys of boxes are not added up in the order that those of points are
 
 
@@ -48,19 +46,17 @@ class TreeTracker(Tracker):
             sizes.append(-(-sizes[-1] // _FANOUT))
         nodes, slots, d = sum(sizes), sizes[0] * _BUCKET, coordinates.shape[1]
         order = np.concatenate([order, order[-1:].repeat(slots - len(order))])
-        self._count, self._tree = (
-            0,
-            _Tree(
-                np.cumsum([0, *sizes]),
-                np.empty((nodes, 2, d)),
-                np.full(nodes, np.inf),
-                np.zeros(nodes, np.int64),
-                np.empty((sizes[0], d, _BUCKET), coordinates.dtype),
-                order,
-                np.full(slots, np.inf),
-                np.zeros(slots, np.int32),
-                np.full(1, np.inf),
-            ),
+        self._count = 0
+        self._tree = _Tree(
+            np.cumsum([0, *sizes]),
+            np.empty((nodes, 2, d)),
+            np.full(nodes, np.inf),
+            np.zeros(nodes, np.int64),
+            np.empty((sizes[0], d, _BUCKET), coordinates.dtype),
+            order,
+            np.full(slots, np.inf),
+            np.zeros(slots, np.int32),
+            np.full(1, np.inf),
         )
         _plant(self._tree, read_only(coordinates))
 
@@ -135,10 +131,8 @@ def _grow(tree: _Tree, centers: Array, first: int, least: float, picks: Array, a
     Returns how many were made, and leaves their keys in `at`.
     """
     levels, _, tops, leaders, columns, positions = tree[:6]
-    lists, path = (
-        np.empty((len(levels), len(centers)), np.uint32),
-        np.empty((3, len(levels)), np.int64),
-    )
+    lists = np.empty((len(levels), len(centers)), np.uint32)
+    path = np.empty((3, len(levels)), np.int64)
     nears, squares = np.empty(len(centers)), np.empty(_BUCKET)
     for made in range(max(len(picks), 1)):
         if len(picks):

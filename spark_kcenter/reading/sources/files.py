@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from ...errors import InputError
-from ...limits import MAX_DIMENSION
+from ...limits import planned_width
 from ...options import Dialect
 from ...runtime.engine import Engine
 from ...storage import Location, locate_input
@@ -93,9 +93,8 @@ class FileSource(Source):
         extents = [(part.reader.rows if counted else part.file.size) or 0 for part in parts]
         size = self.size
         if counted:
-            # Sparse points are cut as their dense form is, if they have one, for the same centers.
             used = (c for c in self.columns if c.name in parts[0].renames)
-            width = sum(c.width if c.width <= MAX_DIMENSION else c.held for c in used)
+            width = sum(planned_width(c.width, c.held) for c in used)
             size = 8 * sum(extents) * width
         count = partitions or default_partitions(engine, size)
         shares = cut_into_shares(parts, extents, count, counted)
