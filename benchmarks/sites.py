@@ -2,6 +2,7 @@
 
 import csv
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,14 +57,24 @@ def tables():
         row(name, k, result.radius / best, str(result.optimal), result.seconds, theirs)
 
 
+def in_towns(n, seed):
+    """300 towns, whose sizes follow Zipf's law and whose widths grow with their sizes."""
+    middles, sizes = np.random.default_rng(0).random((300, 2)), 1 / np.arange(1, 301)
+    random = np.random.default_rng(seed)
+    town = random.choice(300, n, p=sizes / sizes.sum())
+    return middles[town] + random.normal(size=(n, 2)) * 0.02 * np.sqrt(sizes[town, None])
+
+
 def candidates():
-    spark, sites = stock_session(), synthetic("uniform", 2000, 2, seed=1)
-    table("5M places, 2,000 candidates, k = 50", "run", "radius", "radius / bound", "seconds")
-    with tempfile.TemporaryDirectory() as folder:
-        path = write_parquet(Path(folder, "places.parquet"), synthetic("uniform", 5_000_000, 2))
-        for name, refine in (("MRG", False), ("refined", True)):
-            result = mrg(read_points(spark, path), 50, candidates=sites, refine=refine)
-            row(name, f"{result.radius:.4g}", f"{1 + result.gap:.3f}", result.seconds)
+    spark = stock_session()
+    title = "5M places, 2,000 candidates, k = 50"
+    table(title, "places", "run", "radius", "radius / bound", "seconds")
+    for kind, draw in (("uniform", partial(synthetic, "uniform", d=2)), ("in towns", in_towns)):
+        with tempfile.TemporaryDirectory() as folder:
+            path = write_parquet(Path(folder, "places.parquet"), draw(5_000_000, seed=2))
+            fit = partial(mrg, read_points(spark, path), 50, candidates=draw(2000, seed=1))
+            for name, result in (("MRG", fit()), ("refined", fit(refine=True))):
+                row(kind, name, f"{result.radius:.4g}", f"{1 + result.gap:.3f}", result.seconds)
 
 
 if __name__ == "__main__":
