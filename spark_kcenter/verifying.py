@@ -24,7 +24,7 @@ from .reading.sources.base import Source, on_steady_rows
 Floats = NDArray[Any]
 TOLERANCE = 1e-9
 _NOISE = {"cosine": 1e-14, "haversine": 1e-10}  # absolute rounding in the plain formulas
-_SPATIAL, _FEW_COLUMNS = ("euclidean", "manhattan", "chebyshev", "haversine"), 4
+_SPATIAL, _FEW_COLUMNS = ("euclidean", "manhattan", "chebyshev", "haversine", "cosine"), 4
 _PAIRS_AT_ONCE, _MARGIN = 2**19, 1.001
 
 
@@ -116,7 +116,13 @@ def _neighbourhoods(
 
     Those are the nearest of the first k ends, which are the centers, and all within the bound.
     """
-    is_spatial = model.metric.name in _SPATIAL and model.metric.d <= _FEW_COLUMNS
+    name = model.metric.name
+    root = 0.5 if name == "cosine" else 1  # which makes it obey the triangle inequality
+
+    def lengths(anchor: Floats, others: Floats) -> Floats:
+        return np.abs(_distances(anchor, others, model)[0]) ** root
+
+    is_spatial = name in _SPATIAL and model.metric.d <= _FEW_COLUMNS
     is_little = len(rows) * len(near) <= _PAIRS_AT_ONCE or len(rows) == 1
     if is_little or not is_spatial or model.metric.is_sparse:
         yield rows, near
@@ -124,10 +130,10 @@ def _neighbourhoods(
     widest = np.argmax([np.ptp(column) for column in rows[:: len(rows) // 64 + 1].T.astype(float)])
     order = np.argpartition(rows[:, widest], len(rows) // 2)
     for half in np.array_split(rows[order], 2):
-        anchor = half[:1]
-        spread, apart = _distances(anchor, half, model).max(), _distances(anchor, ends[near], model)
-        reach = np.where(near < k, max(apart[0, near < k].min() + spread, bound), bound)
-        kept = near[apart[0] <= (reach + spread) * _MARGIN + _NOISE.get(model.metric.name, 0.0)]
+        spread, apart = lengths(half[:1], half).max(), lengths(half[:1], ends[near])
+        nearest = apart[near < k].min(initial=np.inf) + spread
+        reach = np.where(near < k, max(nearest, bound**root), bound**root)
+        kept = near[apart <= (reach + spread) * _MARGIN + 4 * _NOISE.get(name, 0.0) ** root]
         yield from _neighbourhoods(half, kept, ends, k, bound, model)
 
 
@@ -150,16 +156,18 @@ def _cap(model: Model) -> float:
 
 def _bound_on_sites(sites: Floats, model: Model) -> float:
     bound, share, witnesses = _cap(model), _share(model), model.witnesses
-    for some in _in_steps(sites, len(witnesses)) if bound else ():
-        table = _distances(some, witnesses.points, model).T
-        bound = _least_radius(table, witnesses.values, share, bound)
+    ends, everyone = witnesses.points, np.arange(len(witnesses))
+    for group, near in _neighbourhoods(sites, everyone, ends, 0, bound, model) if bound else ():
+        for some in _in_steps(group, len(near)) if len(near) else ():
+            table = _distances(some, ends[near], model).T
+            bound = _least_radius(table, witnesses.values[near], share, bound)
     return bound
 
 
 def _least_radius(table: Floats, weights: Floats, share: int, bound: float) -> float:
     """At which the ball around some site holds the share. The table is by (witness, site)."""
     inside = table < bound
-    enough = inside.view(np.uint8).sum(axis=0, dtype=np.int32) >= share / weights.max()
+    enough = inside.view(np.uint8).sum(axis=0, dtype=np.int32) >= share / max(weights.max(), 1)
     sites = np.flatnonzero(enough)
     for site in sites[weights @ inside[:, sites] >= share]:
         order = np.argsort(table[:, site])

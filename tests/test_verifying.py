@@ -11,7 +11,7 @@ from spark_kcenter.writing.model_files import load_model
 from tests.oracles import distances, radius_of
 
 
-@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev", "haversine"])
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev", "haversine", "cosine"])
 @pytest.mark.parametrize("variant", ["plain", "refined", "outliers", "sites"])
 def test_what_it_skips_changes_no_figure(metric, variant, random, tmp_path, monkeypatch):
     monkeypatch.setattr(verifying, "_PAIRS_AT_ONCE", 40)

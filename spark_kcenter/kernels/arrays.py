@@ -99,7 +99,7 @@ def least_per_group(labels: Array, values: Array, count: int = 1) -> Array:
         ranked, values = labels[order], values[order]
         starts = np.flatnonzero(np.append(True, ranked[1:] != ranked[:-1]))
         least = np.minimum.reduceat(values, starts).repeat(np.diff(starts, append=len(order)))
-        return np.minimum.reduceat(np.where(values == least, order, len(order)), starts)
+        return np.minimum.reduceat(np.where(values > least, len(order), order), starts)
     order = np.lexsort((values, labels))
     ranked = labels[order]
     return order[np.arange(len(order)) - np.searchsorted(ranked, ranked) < count]

@@ -33,7 +33,8 @@ from .stock import Stock
 from .workers import Workers
 
 _WORTHWHILE = 2e-3  # a pass that gains less counts as idle
-_EVEN_ENOUGH = 0.7  # of the radius; a grid that proves this much is not beaten on a coarser net
+# A grid that proves this share of the radius, for so many centers, leaves the LP nothing to gain.
+_EVEN_ENOUGH, _MANY_CENTERS = 0.7, 1024
 
 
 def refine(data: Dataset, start: Solution, problem: Problem, options: Options) -> Solution:
@@ -102,7 +103,8 @@ class _Refinement:
         while not self._stops(stalled=not (searching or bounding)):
             if trial is None:
                 witnesses, trial = self.witnesses, self._relaxed()
-                if self.witnesses is not witnesses and self.bound > _EVEN_ENOUGH * self.radius:
+                by_grid = self.witnesses is not witnesses and len(trial) >= _MANY_CENTERS
+                if by_grid and self.bound > _EVEN_ENOUGH * self.radius:
                     bounding = 0
             pool, cover = self.stock.pool, self._cover_of(self.centers)
             if trial is not self.centers:

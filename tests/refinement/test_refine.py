@@ -232,3 +232,10 @@ def test_a_grid_bounds_many_centers_among_more_rows(variant, random, command, mo
     np.save("points.npy", points)
     result.save("m")
     assert command("verify m points.npy --json").json["verified"]
+
+
+def test_a_row_too_far_for_the_grid_to_place(random):
+    points = random.random((4000, 2)) * 1e-157
+    points[0] = 1e150
+    with np.errstate(all="ignore"):
+        assert 0 in gon(points, 12, refine=True, capacity=1200, max_passes=1).center_rows
