@@ -39,7 +39,9 @@ def run(spark, command, folder):
     files = read_points(spark, f"{folder}/p.csv", columns=["lat", "lon"], delimiter=";")
     found["files"] = facts(mrg(files, 3, metric="haversine", partitions=2))
 
-    rows = [(Vectors.sparse(300, {at % 7: 1.5, 10 + at: at % 5 + 1.0}),) for at in range(40)]
+    # All share a column. Rows at right angles would tie, and each CPU's BLAS rounds a tie its way.
+    entries = ({at % 7: 1.5, 9: random.rand(), 10 + at: at % 5 + 1.0} for at in range(40))
+    rows = [(Vectors.sparse(300, some),) for some in entries]
     frame = spark.createDataFrame(rows, ["features"]).coalesce(1)
     model = KCenter(k=3, maxIter=5).setDistanceMeasure("cosine").fit(frame)
     found["summary"] = [model.summary.clusterSizes, model.summary.trainingCost]

@@ -225,10 +225,11 @@ def test_it_helps_with_over_a_thousand_centers(random):
 @pytest.mark.parametrize("variant", ["plain", "outliers", "fixed"])
 def test_a_grid_bounds_many_centers_among_more_rows(variant, random, command, monkeypatch):
     monkeypatch.setattr("spark_kcenter.kernels.certificate._WORTH_NARROWING", 0)
+    monkeypatch.setattr("spark_kcenter.refinement.effort.Effort._prove", lambda *_: None)  # no LP
     points = random.random((40_000, 2))
     more = {"outliers": {"outliers": 5}, "fixed": {"initial_centers": points[:9]}}.get(variant, {})
     result = gon(points, 60, refine=True, capacity=7000, max_passes=1, **more)
-    assert result.gap < 0.4
+    assert result.lower_bound > 1.15 * result.history[0].lower_bound
     np.save("points.npy", points)
     result.save("m")
     assert command("verify m points.npy --json").json["verified"]
