@@ -55,15 +55,17 @@ def reading(spark, folder):
 
 
 def many_centers(spark, folder):
-    path = write_parquet(folder / "deep.parquet", synthetic("clustered", 1_000_000, 128))
-    source = read_points(spark, path)
-    table("1M x 128 in 25 clusters, k = 10,000", "method", "seconds", "rounds", "radius")
-    row("one SGEMM of n x d x k", timed(lambda: bare_sgemm(spark, 10**6, 128, 10_000))[0], "", "")
-    for name, result in (
-        ("MRG, 4 partitions", mrg(source, 10_000, partitions=4)),
-        ("exact GON, capacity 50,000", gon(source, 10_000, capacity=50_000)),
-    ):
-        row(name, result.seconds, result.rounds, f"{result.radius:.4g}")
+    table("1M x 128, k = 10,000", "data", "method", "seconds", "rounds", "radius")
+    sgemm = timed(lambda: bare_sgemm(spark, 10**6, 128, 10_000))[0]
+    row("", "one SGEMM of n x d x k", sgemm, "", "")
+    for kind in ("uniform", "clustered"):
+        path = write_parquet(folder / f"{kind}.parquet", synthetic(kind, 1_000_000, 128))
+        source = read_points(spark, path)
+        for name, result in (
+            ("MRG, 4 partitions", mrg(source, 10_000, partitions=4)),
+            ("exact GON, capacity 50,000", gon(source, 10_000, capacity=50_000)),
+        ):
+            row(kind, name, result.seconds, result.rounds, f"{result.radius:.4g}")
 
 
 def algorithms(spark, folder):
