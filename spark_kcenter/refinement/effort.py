@@ -41,14 +41,12 @@ class Effort:
 
     def has_room_above(self, low: float) -> bool:
         """Whether the bound has yet to find how high it can go."""
-        return (
-            self.bound is not None
-            and self.bound.work <= 0
-            and 1.02 * low < min(self.bound.packed, self.bound.too_high)
-        )
+        if not (bound := self.bound) or bound.work > 0:
+            return False
+        return 1.02 * low < (bound.too_high if bound.too_high < np.inf else bound.packed)
 
     def improve(
-        self, pool: Pool, cover: Cover, low: float, *, search: bool, prove: bool
+        self, pool: Pool, cover: Cover, low: float, *, prove: bool
     ) -> tuple[Cover, Certificate | None]:
         k, work = len(cover.centers), work_on(pool, len(cover.centers))
         if not self._begun or pool is not self._start.pool:
@@ -57,11 +55,10 @@ class Effort:
             return cover, None
         self._move_to(pool, cover.radius, k)
         polishing = None if self._start.is_complete else self.relaxation
-        tasks: list[Callable[[], Any]] = [lambda: cover, lambda: None]
-        if search:
-            tasks[0] = partial(self._search, cover, low, work, polishing)
-        if prove:
-            tasks[1] = partial(self._prove, k, low, cover.radius, work)
+        search = partial(self._search, cover, low, work, polishing)
+        if not prove:
+            return search(), None
+        tasks: list[Callable[[], Any]] = [search, partial(self._prove, k, low, cover.radius, work)]
         cover, proof = self.workers.together(*tasks)
         return cover, proof
 

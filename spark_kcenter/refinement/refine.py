@@ -96,24 +96,23 @@ class _Refinement:
         vars(self).pop("effort", None)  # its graphs reach only as far as the goal
 
     def close_the_gap(self) -> None:
-        patience = max(2, self.options.max_passes // 5)  # idle passes, before a side rests
-        searching = bounding = patience if len(self.centers) else 0
-        trial, last = None, np.inf
-        bounding += bool(bounding)  # its first certificate is seldom worth what the pool says
-        while not self._stops(stalled=not (searching or bounding)):
+        """The search and the bound have a core each, so neither rests while the other gains."""
+        patience = max(2, self.options.max_passes // 5)  # idle passes, before it has stalled
+        # The first certificate is seldom worth what the pool says, so there is one more at first.
+        chances = patience + 1 if len(self.centers) else 0
+        trial, last, prove = None, np.inf, True
+        while not self._stops(stalled=not chances):
             if trial is None:
                 witnesses, trial = self.witnesses, self._relaxed()
                 by_grid = self.witnesses is not witnesses and len(trial) >= _MANY_CENTERS
                 if by_grid and self.bound > _EVEN_ENOUGH * self.radius:
-                    bounding = 0
+                    prove, chances = False, patience
             pool, cover = self.stock.pool, self._cover_of(self.centers)
             if trial is not self.centers:
                 cover = best_of(cover, self._cover_of(trial))
             proof = None
             if cover.radius > 0 and not self.budget.expired():
-                cover, proof = self.effort.improve(
-                    pool, cover, self.bound, search=searching > 0, prove=bounding > 0
-                )
+                cover, proof = self.effort.improve(pool, cover, self.bound, prove=prove)
             trial = pool.sites[cover.centers]
             found = self._measure(trial, proof)
             # Where the pool flattered the trial, it now has the rows to do better with.
@@ -121,10 +120,9 @@ class _Refinement:
             nearing = found.radius < max(last, 1.03 * self.radius)
             hope = min(found.radius, hope if nearing else np.inf)
             hopeful = hope < self.radius * (1 - _WORTHWHILE)
-            searching, last = patience if hopeful else max(searching - 1, 0), found.radius
             raised = found.bound > self.bound * (1 + _WORTHWHILE)
             raised = raised or (proof is None and self.effort.has_room_above(self.bound))
-            bounding = patience if raised else max(bounding - 1, 0)
+            chances, last = patience if hopeful or raised else chances - 1, found.radius
             self._keep_gains(trial, proof, found)
             self._record()
 
