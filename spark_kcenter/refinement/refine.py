@@ -157,8 +157,7 @@ class _Refinement:
         cover = self._cover_of(self.centers)
         if not (relaxation := relaxation_for(self.stock.pool, cover, self.workers)):
             return self.centers
-        stages = 4 * work_on(self.stock.pool, len(self.centers)) / relaxation.cost(1)
-        free = relaxation.afresh(cover, int(np.clip(stages, 16, 60)))
+        free = relaxation.afresh(cover, 4 * work_on(self.stock.pool, len(self.centers)))
         if self.budget.expired():
             return self.centers
         self.stock.scout(free, self.centers)

@@ -22,6 +22,9 @@ _LEAST_SITES = 16  # per center; with fewer, returning to the sites costs what d
 _NEIGHBOURS = 16  # of a center, among which its rows look for a nearer one
 _RIM = 1 / 8  # of the rows
 _STEPS_AT_ONCE = 20
+_LEAST_STAGES, _MOST_STAGES = 16, 60  # of a descent from afar; with more it lands no better
+_FORCES = (1, 2, 3, 5, 1.5, 4, 2.5, 7)  # of the shaking, in widths of the mesh
+_ROWS_PER_PAIR = 10_000  # of descents; among fewer rows, swaps do better with the time
 _MOMENTUM = 0.75
 _PROBES = 256  # rows of the net, that tell how wide its mesh is
 _STRIDES = np.sqrt([2, 3, 5, 7])  # by axis; their multiples fall evenly in the unit cube
@@ -52,9 +55,12 @@ class Relaxation:
         free = self._drifted(cover, stages, self._mesh)
         return self.pool.filled(self._sites.query(free)[1], cover.centers)
 
-    def afresh(self, cover: Cover, stages: int) -> Array:
-        """Free coordinates: the better of a gently and a roughly shaken descent."""
-        descents = (partial(self._drifted, cover, stages, force * self._mesh) for force in (1, 2))
+    def afresh(self, cover: Cover, work: float) -> Array:
+        """Free coordinates: the best of some descents, from gently to roughly shaken."""
+        stages = int(np.clip(work / self.cost(1), _LEAST_STAGES, _MOST_STAGES))
+        pairs = min(round(work / self.cost(stages)), len(self.pool) // _ROWS_PER_PAIR)
+        forces = _FORCES[: 2 * max(1, pairs)]  # two go side by side
+        descents = (partial(self._drifted, cover, stages, force * self._mesh) for force in forces)
         return min(self.workers.together(*descents), key=lambda free: self._keys(cover, free).max())
 
     def _keys(self, cover: Cover, free: Array) -> Array:
