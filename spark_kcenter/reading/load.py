@@ -14,11 +14,23 @@ from ..kernels.metrics import Metric
 from ..limits import planned_width
 from ..runtime.dataset import Dataset
 from ..runtime.engine import Engine, even_cuts, per_partition
+from .batch import Batch
 from .columns import Selection
 from .points import Checked, Fault, check, in_pieces
 from .sources.base import PARTITION_BYTES, Run, Source, default_partitions
 
 _SMALL_BYTES = 4 * PARTITION_BYTES
+_Digested = tuple[Checked, int]  # with a checksum of its partition so far, to be cached beside it
+
+
+class _Note(NamedTuple):
+    """What a first pass needs to know of one batch."""
+
+    run: Run
+    good: int
+    digest: int
+    fault: Fault | None
+    non_zeros: int
 
 
 class _Survey(NamedTuple):
@@ -73,20 +85,25 @@ def load(
     cache. The rest is cached. Where the rows must be counted, a first pass does so.
     """
     scan, computed = source.scan(engine, selection.names, partitions), source.computed
-    checked = scan.batches.mapPartitions(
-        lambda batches: (
-            check(piece, selection, metric)
-            for b in batches
-            for piece in in_pieces(b, selection, metric)
-        )
-    )
-    if not scan.cheap:
-        checked = engine.keep(checked)
+
+    def checked_rows(batches: Iterator[Batch]) -> Iterator[_Digested]:
+        digest = 0
+        for piece in (piece for batch in batches for piece in in_pieces(batch, selection, metric)):
+            rows = check(piece, selection, metric)
+            digest = _digest(rows, digest) if computed else 0
+            yield rows, digest
+
+    checked = scan.batches.mapPartitions(checked_rows)
+    if scan.cheap:
+        notes = checked.map(_note)
+    else:
+        with scan.planning():
+            checked, notes = engine.keep_noting(checked, _note)
     if scan.runs is not None and not skip_bad_rows and not metric.is_sparse:
         surveys = [_Survey(runs, sum(run.rows for run in runs)) for runs in scan.runs]
     else:
         with engine.step("reading the input"):
-            surveys = per_partition(checked, lambda some: _survey(some, computed), _Survey([]))
+            surveys = per_partition(notes, _survey, _Survey([]))
     census = Census.of([survey.runs for survey in surveys], source)
     for survey, start in zip(surveys, census.partition_starts, strict=False):
         if survey.fault and not skip_bad_rows:
@@ -94,19 +111,19 @@ def load(
             raise census.error(fault, file, start + at)
     shared = engine.broadcast((census, [survey.digest for survey in surveys]))
 
-    def numbered(index: int, batches: Iterator[Checked]) -> Iterator[Block]:
+    def numbered(index: int, batches: Iterator[_Digested]) -> Iterator[Block]:
         census, digests = shared.value
         if index >= len(digests):  # the survey found it empty
-            if any(batch.count for batch in batches):
+            if any(batch.count for batch, _ in batches):
                 raise other_rows(census.origins[0])
             return
         at, digest = census.partition_starts[index], 0
-        for batch in batches:
+        for batch, so_far in batches:
             if batch.fault and not skip_bad_rows:
                 raise census.error(batch.fault, batch.file, at)
             if len(batch.points):
                 yield Block(batch.points, at + batch.positions)
-            at, digest = at + batch.count, _digest(batch, digest) if computed else 0
+            at, digest = at + batch.count, so_far
         if (at, digest) != (census.partition_starts[index + 1], digests[index]):
             raise other_rows(census.origins[0])
 
@@ -149,17 +166,23 @@ def _partitioned(
     return replace(data, blocks=data.engine.keep(data.blocks))
 
 
-def _survey(batches: Iterator[Checked], with_digest: bool) -> _Survey:
+def _note(digested: _Digested) -> _Note:
+    batch, digest = digested
+    non_zeros = int(sparse.counts(batch.points).sum()) if is_sparse(batch.points) else 0
+    return _Note(Run(batch.file, batch.count), len(batch.points), digest, batch.fault, non_zeros)
+
+
+def _survey(notes: Iterator[_Note]) -> _Survey:
     counts: dict[int, int] = {}
     at = good = digest = non_zeros = 0
     fault = None
-    for batch in batches:
-        if batch.fault and not fault:
-            fault = batch.file, at, batch.fault
-        counts[batch.file] = counts.get(batch.file, 0) + batch.count
-        at, good = at + batch.count, good + len(batch.points)
-        digest = _digest(batch, digest) if with_digest else 0
-        non_zeros += int(sparse.counts(batch.points).sum()) if is_sparse(batch.points) else 0
+    for note in notes:
+        file, rows = note.run
+        if note.fault and not fault:
+            fault = file, at, note.fault
+        counts[file] = counts.get(file, 0) + rows
+        at, good, digest = at + rows, good + note.good, note.digest
+        non_zeros += note.non_zeros
     return _Survey([Run(*pair) for pair in counts.items()], good, digest, fault, non_zeros)
 
 

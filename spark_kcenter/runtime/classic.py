@@ -10,12 +10,12 @@ from py4j.protocol import Py4JError
 from pyspark import SparkContext, StorageLevel, cloudpickle
 from pyspark.serializers import CPickleSerializer
 
-from .engine import RDD, Broadcast, Placed, T
+from .engine import RDD, Broadcast, FrameBatches, Placed, T
+from .garbage import sparing_modules
 from .on_spark import SparkEngine
 from .shipping import prepare_workers
 
 if TYPE_CHECKING:
-    import pyarrow as pa
     from pyspark.sql import DataFrame
 
 
@@ -41,8 +41,8 @@ class ClassicEngine(SparkEngine):
     def parallelize(self, partitions: Sequence[T]) -> RDD[T]:
         packed = [cloudpickle.dumps(item) for item in partitions]  # type: ignore[no-untyped-call]
         # Read at once: Spark ends a worker that leaves input unread, and a new one takes seconds.
-        sent = self.context.parallelize(packed, len(packed))
-        return cast(RDD[T], sent.mapPartitions(lambda items: [*map(pickle.loads, items)]))
+        sent = cast(RDD[bytes], self.context.parallelize(packed, len(packed)))
+        return sent.mapPartitions(lambda items: [*map(pickle.loads, sparing_modules(items))])
 
     def shuffle(self, placed: RDD[Placed[T]], partitions: int) -> RDD[T]:
         """`partitionBy`'s own JVM classes, with the sort left to the JVM, which can spill."""
@@ -77,12 +77,15 @@ class ClassicEngine(SparkEngine):
         finally:
             _quietly(broadcast.destroy)
 
-    def _record_batches(self, frame: "DataFrame", *, keep: bool) -> "RDD[pa.RecordBatch]":
+    def _record_batches(self, frame: "DataFrame", *, keep: bool) -> FrameBatches:
         from . import arrow_rdd
 
         with self.step("planning the DataFrame"):
-            messages, decode = arrow_rdd.direct(frame) or arrow_rdd.by_public_calls(frame)
-        return (self.keep(messages) if keep else messages).map(decode)
+            direct = arrow_rdd.direct(frame)
+            messages, decode = direct or arrow_rdd.by_public_calls(frame)
+        if keep := keep and direct is not None:
+            messages = self.keep(messages)
+        return FrameBatches(messages.mapPartitions(sparing_modules).map(decode), keep)
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:

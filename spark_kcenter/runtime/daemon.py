@@ -1,11 +1,9 @@
-"""PySpark's worker daemon for a local session, with less to do around each task.
+"""PySpark's worker daemon for a local session. Its workers begin with the package imported.
 
-Before a task a worker invalidates the import caches, and Python before 3.13 then reads the index
-of every zip on the path again, Spark's core jar among them. After a task it collects garbage,
-which walks every module unless they are frozen.
+Before a task a worker may invalidate the import caches, and Python before 3.13 then reads the
+index of every zip on the path again, Spark's core jar among them.
 """
 
-import gc
 import zipimport
 from importlib import import_module
 
@@ -15,5 +13,4 @@ if __name__ == "__main__":
     zipimport.zipimporter.invalidate_caches = lambda self: None  # type: ignore[method-assign]
     for module in ("pyspark.worker", "spark_kcenter.fitting"):
         import_module(module)
-    gc.freeze()
     daemon.manager()

@@ -72,9 +72,10 @@ class Dataset:
 
     def counted(self, name: str, blocks: RDD[Block]) -> "Dataset":
         """Blocks made from these, cached and counted."""
-        kept = self.engine.keep(blocks.mapPartitions(lambda blocks: filter(len, blocks)))
+        filled = blocks.mapPartitions(lambda blocks: filter(len, blocks))
+        kept, lengths = self.engine.keep_noting(filled, len)
         with self.engine.step(name):
-            sizes = per_partition(kept, lambda blocks: sum(map(len, blocks)), 0)
+            sizes = per_partition(lengths, sum, 0)
         return replace(self, blocks=kept, sizes=tuple(sizes))
 
     def spread(self, partitions: int) -> "Dataset":

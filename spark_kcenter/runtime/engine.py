@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from typing import TYPE_CHECKING, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from ..errors import keeping_warnings, warn
 from .machine import machine_memory
@@ -53,6 +53,11 @@ class AtHand(Generic[T]):
     value: T
 
 
+class FrameBatches(NamedTuple):
+    batches: "RDD[pa.RecordBatch]"
+    are_kept: bool = False
+
+
 Placed = tuple[int, int, T]  # an item's new partition, its rank there, and the item
 
 
@@ -87,6 +92,11 @@ class Engine(ABC):
     def keep(self, rdd: RDD[T]) -> RDD[T]:
         """The RDD, cached if that is allowed, until it is released or the run ends."""
 
+    def keep_noting(self, rdd: RDD[T], note: Callable[[T], U]) -> tuple[RDD[T], RDD[U]]:
+        """As `keep`, and a small note on each item. Reading the notes fills the cache."""
+        kept = self.keep(rdd)
+        return kept, kept.map(note)
+
     @abstractmethod
     def release(self, rdd: RDD[T]) -> None:
         """Drop what `keep` cached."""
@@ -103,8 +113,8 @@ class Engine(ABC):
         """A value for a lazy DataFrame, which outlives the run. It goes with the DataFrame."""
         return AtHand(value)
 
-    def record_batches(self, frame: "DataFrame", *, keep: bool) -> "RDD[pa.RecordBatch]":
-        """A DataFrame's partitions, through Arrow. With `keep`, its query is run only once."""
+    def record_batches(self, frame: "DataFrame", *, keep: bool) -> FrameBatches:
+        """A DataFrame's partitions, through Arrow. With `keep`, cached if that needs no Python."""
         raise TypeError("a DataFrame needs the engine of its session")
 
     @contextmanager

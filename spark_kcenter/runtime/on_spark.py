@@ -9,11 +9,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .cores import planned_cores
-from .engine import RDD, Engine, progress
+from .engine import Engine, FrameBatches, progress
 from .task_errors import plain_task_errors
 
 if TYPE_CHECKING:
-    import pyarrow as pa
     from pyspark.sql import DataFrame
 
 _PATIENCE_SECONDS = 10.0
@@ -33,13 +32,14 @@ class SparkEngine(Engine):
         """Whether no task could run now. It is asked from another thread."""
 
     @abstractmethod
-    def _record_batches(self, frame: "DataFrame", *, keep: bool) -> "RDD[pa.RecordBatch]":
+    def _record_batches(self, frame: "DataFrame", *, keep: bool) -> FrameBatches:
         """As `record_batches`, for columns with plain names."""
 
-    def record_batches(self, frame: "DataFrame", *, keep: bool) -> "RDD[pa.RecordBatch]":
+    def record_batches(self, frame: "DataFrame", *, keep: bool) -> FrameBatches:
         names = frame.columns  # mapInArrow would parse a dot or a backtick in one
         plain = frame.toDF(*(f"_{at}" for at in range(len(names))))
-        return self._record_batches(plain, keep=keep).map(lambda batch: batch.rename_columns(names))
+        batches, are_kept = self._record_batches(plain, keep=keep)
+        return FrameBatches(batches.map(lambda batch: batch.rename_columns(names)), are_kept)
 
     @cached_property
     def parallelism(self) -> int:

@@ -1,5 +1,6 @@
 """What differs from one Spark, or one cluster, to the next."""
 
+import gc
 import logging
 import re
 from pathlib import Path
@@ -11,6 +12,7 @@ from spark_kcenter import eim, gon, mrg
 from spark_kcenter.cli.main import main
 from spark_kcenter.runtime import engine_for, is_connect, on_spark, session
 from spark_kcenter.runtime.cores import planned_cores
+from spark_kcenter.runtime.engine import per_partition
 from tests.conftest import spread_over
 from tests.oracles import distances, plain_gon
 from tests.servers import free_port
@@ -109,3 +111,22 @@ def test_a_server_that_does_not_answer(tmp_path, capsys, monkeypatch):
     assert re.fullmatch(
         f"error: no Spark Connect server answers at {url};.*--remote\n", capsys.readouterr().err
     )
+
+
+def test_notes_tell_of_the_items_that_are_kept(spark):
+    with engine_for(spark) as engine:
+        sizes = engine.parallelize([[3, 2**22, 0], [], [5]])
+        arrays = sizes.mapPartitions(lambda lists: (np.arange(n) for some in lists for n in some))
+        kept, notes = engine.keep_noting(arrays, len)
+        assert per_partition(notes, list, []) == [[3, 2**22, 0], [], [5]]
+        assert kept.map(lambda array: int(array.sum())).collect() == [3, 2**43 - 2**21, 0, 10]
+
+
+def test_workers_stop_walking_their_modules_after_each_task(spark):
+    def is_walked(_):
+        return any(found is vars(np) for found in gc.get_objects())
+
+    with engine_for(spark) as engine:
+        answers = (engine.each("looking", is_walked, [0]) for _ in range(20))
+        assert [False] in answers  # a worker's first task comes before its first collection
+    assert is_walked(None)

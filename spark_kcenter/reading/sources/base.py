@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -35,6 +36,7 @@ class Scan:
     batches: RDD[Batch]  # in row order
     runs: list[list[Run]] | None = None  # for each partition, if known without reading
     cheap: bool = False  # whether reading again is as fast as a cache would be
+    planning: Callable[[], AbstractContextManager[None]] = nullcontext  # settings, for caching it
 
 
 class Source(ABC):

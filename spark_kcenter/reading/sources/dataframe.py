@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -97,9 +98,11 @@ class DataFrameSource(Source):
             chosen = chosen.repartition(count, functions.struct(*keys)).sortWithinPartitions(*keys)
         width = sum(column.held for column in self.columns if column.name in wanted)
         rows = BATCH_BYTES // (8 * width + 8) + 1
-        with _batches_of_at_most(rows, self.frame.sparkSession):
-            batches = engine.record_batches(chosen, keep=names is not None)
-        return Scan(batches.mapPartitions(lambda some: _regrouped(some, rows)), cheap=True)
+        planning = partial(_batches_of_at_most, rows, self.frame.sparkSession)
+        with planning():
+            batches, are_kept = engine.record_batches(chosen, keep=names is not None)
+        regrouped = batches.mapPartitions(lambda some: _regrouped(some, rows))
+        return Scan(regrouped, cheap=are_kept, planning=planning)
 
 
 def _by_type(field: types.StructField) -> Column:

@@ -3,6 +3,7 @@
 Spark batches by the number of rows, so small cells keep its batches small for objects of any size.
 """
 
+import io
 import pickle
 from collections.abc import Iterable, Iterator
 from itertools import groupby, pairwise
@@ -42,7 +43,23 @@ def batches_of(partition: int, rank: int, pickled: bytes) -> Iterator[pa.RecordB
 def decoded(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Any]]:
     """Each object with its partition, from rows in the order written."""
     for (partition, _), runs in groupby(_runs(batches), lambda run: run[0]):
-        yield partition, pickle.loads(b"".join(content for _, content in runs))
+        yield partition, pickle.load(io.BufferedReader(_Joined(content for _, content in runs)))
+
+
+class _Joined(io.RawIOBase):
+    """Buffers as one stream, from which pickle copies an array straight to where it stays."""
+
+    def __init__(self, buffers: Iterator[pa.Buffer]) -> None:
+        self._buffers, self._rest = buffers, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, target: Any) -> int:
+        rest = self._rest or memoryview(next(self._buffers, b"")).cast("B")
+        count = min(len(rest), len(target))
+        target[:count], self._rest = rest[:count], rest[count:]
+        return count
 
 
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, int], pa.Buffer]]:

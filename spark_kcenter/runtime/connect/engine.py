@@ -1,17 +1,17 @@
 """The engine itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
+from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, functions
 
 from ...kernels.arrays import Array
-from ..engine import RDD, Broadcast, Placed, T
+from ..engine import RDD, Broadcast, FrameBatches, Placed, T, U
 from ..on_spark import SparkEngine
 from ..shipping import send_to_server
 from .frame_rdd import FrameRDD
@@ -19,6 +19,14 @@ from .parcels import Parcel
 
 # The sessions that have the package, with their settings: each question is a round trip.
 _settings: WeakKeyDictionary[SparkSession, dict[str, str | None]] = WeakKeyDictionary()
+
+
+class _Notes(list[Any]):
+    """Those on one partition's items."""
+
+
+def _are_notes(item: object) -> bool:
+    return isinstance(item, _Notes)
 
 
 class ConnectEngine(SparkEngine):
@@ -67,14 +75,37 @@ class ConnectEngine(SparkEngine):
     def keep(self, rdd: RDD[T]) -> RDD[T]:
         assert isinstance(rdd, FrameRDD)
         frame = rdd.as_cells()
+        kept = FrameRDD.of_cells(frame)
+        return kept if self._cached(frame, kept) else rdd
+
+    def keep_noting(self, rdd: RDD[T], note: Callable[[T], U]) -> tuple[RDD[T], RDD[U]]:
+        """The notes are cached after the items, which then need not cross to Python for them."""
+
+        def then_notes(items: Iterator[T]) -> Iterator[T | _Notes]:
+            notes = _Notes()
+            for item in items:
+                notes.append(note(item))
+                yield item
+            yield notes
+
+        noted = rdd.mapPartitions(then_notes)
+        assert isinstance(noted, FrameRDD)
+        frame = noted.as_cells(lambda at, rank, item: (at, -1 if _are_notes(item) else rank, item))
+        kept = FrameRDD.of_cells(frame).mapPartitions(
+            lambda items: (item for item in items if not _are_notes(item))
+        )
+        if not self._cached(frame, kept):
+            return rdd, rdd.map(note)
+        return kept, FrameRDD.of_cells(frame.where("rank < 0")).mapPartitions(chain.from_iterable)
+
+    def _cached(self, frame: DataFrame, kept: RDD[Any]) -> bool:
         try:
             frame.persist()
         except Exception:  # each service that forbids caching says so in its own way
-            return rdd
-        kept = FrameRDD.of_cells(frame)
+            return False
         self._kept[id(kept)] = frame
         self._borrowed.callback(self.release, kept)
-        return kept
+        return True
 
     def release(self, rdd: RDD[T]) -> None:
         if (frame := self._kept.pop(id(rdd), None)) is not None:
@@ -87,9 +118,8 @@ class ConnectEngine(SparkEngine):
     def sharing(self, value: T) -> Broadcast[T]:
         return Parcel(value, self.spark)
 
-    def _record_batches(self, frame: DataFrame, *, keep: bool) -> RDD[pa.RecordBatch]:
-        batches = FrameRDD.of_batches(frame)
-        return self.keep(batches) if keep else batches
+    def _record_batches(self, frame: DataFrame, *, keep: bool) -> FrameBatches:
+        return FrameBatches(FrameRDD.of_batches(frame))
 
 
 @cache

@@ -11,6 +11,7 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame
 
 from ..engine import RDD, Placed, T, U
+from ..garbage import sparing_modules
 from . import cells
 
 Batches = Iterator[pa.RecordBatch]
@@ -46,7 +47,7 @@ class FrameRDD(RDD[T]):
         compute = self.compute
 
         def stage(batches: Batches) -> Batches:
-            for partition, items in compute(batches):
+            for partition, items in compute(sparing_modules(batches)):
                 placed = ((partition, rank, item) for rank, item in enumerate(items))
                 yield from cells.encoded((place(*one) for one in placed) if place else placed)
             for _ in batches:  # a worker that leaves input unread is not used again
