@@ -103,10 +103,10 @@ class _Refinement:
         trial, last, prove = None, np.inf, True
         while not self._stops(stalled=not chances):
             if trial is None:
-                witnesses, trial = self.witnesses, self._relaxed()
-                by_grid = self.witnesses is not witnesses and len(trial) >= _MANY_CENTERS
-                if by_grid and self.bound > _EVEN_ENOUGH * self.radius:
-                    prove, chances = False, patience
+                trial, by_grid = self._relaxed()
+                is_even = by_grid and self.bound > _EVEN_ENOUGH * self.radius
+                if is_even and len(trial) >= _MANY_CENTERS:
+                    prove, chances = False, 1  # swaps seldom gain here, and are dear
             pool, cover = self.stock.pool, self._cover_of(self.centers)
             if trial is not self.centers:
                 cover = best_of(cover, self._cover_of(trial))
@@ -152,21 +152,22 @@ class _Refinement:
         self._record()
         return proven
 
-    def _relaxed(self) -> Block:
-        """In few dimensions, a far better start; and with many centers, a better bound."""
+    def _relaxed(self) -> tuple[Block, bool]:
+        """In few dimensions, a far better start; and whether a grid has raised the bound."""
         cover = self._cover_of(self.centers)
         if not (relaxation := relaxation_for(self.stock.pool, cover, self.workers)):
-            return self.centers
+            return self.centers, False
         free = relaxation.afresh(cover, 4 * work_on(self.stock.pool, len(self.centers)))
         if self.budget.expired():
-            return self.centers
+            return self.centers, False
         self.stock.scout(free, self.centers)
         pool, cover = self.stock.pool, self._cover_of(self.centers)
         sites = nearest(free, pool.metric.embed(pool.sites.points), Euclidean(free.shape[1]))[0]
         trial = pool.sites[pool.filled(sites, cover.centers)]
         proof = self.stock.even_certificate(len(trial), self.radius)
-        self._keep_gains(trial, proof, self._measure(trial, proof))
-        return trial
+        found, before = self._measure(trial, proof), self.bound
+        self._keep_gains(trial, proof, found)
+        return trial, self.bound > before
 
     def _keep_gains(self, trial: Block, proof: Certificate | None, found: Findings) -> None:
         if found.radius < self.radius:
