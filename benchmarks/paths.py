@@ -56,7 +56,8 @@ def cases():
     counts = partial(gon, (16 * synthetic("uniform", 2000, 64)).round(), 50)
     yield "compiled: the tree", on_cloud, numba("0")
     yield "compiled: the tree for whole numbers", counts, off("trackers._WORTH_PRODUCTS", 0)
-    yield "compiled: the screen", partial(gon, synthetic("uniform", 200_000, 8), 500), numba("0")
+    shallow = synthetic("uniform", 200_000, 16)
+    yield "compiled: the screen", partial(gon(shallow[:20_000], 300).predict, shallow), numba("0")
     yield "compiled: bits", on_prints, numba("0")
 
 

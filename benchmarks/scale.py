@@ -17,7 +17,7 @@ ON_A_FRAME = """
 import json, sys
 from spark_kcenter import mrg
 from spark_kcenter.runtime.session import start_session
-spark = start_session("local[2]", {"spark.driver.memory": "3g"})
+spark = start_session("local[2]", {"spark.driver.memory": "1g"})
 rows = spark.read.parquet(sys.argv[1]).coalesce(1)
 print(json.dumps({"seconds": mrg(rows, 100, partitions=8).seconds}))
 """
@@ -78,7 +78,7 @@ def sizes(scratch):
     facts = command("2M x 3, `--radius 0.0113`", few, "fit", few, "--radius", 0.0113)
     assert facts["k"] >= 300_000, facts["k"]
     wide = make(scratch / "wide", 1_280_000, 128, 4)
-    name = "1.28M x 128, a DataFrame in one partition, `partitions=8`, with a heap of 3 GB"
+    name = "1.28M x 128, a DataFrame in one partition, `partitions=8`"
     measure(name, wide, "-c", ON_A_FRAME, wide)
 
 
