@@ -63,7 +63,8 @@ class ClassicEngine(SparkEngine):
 
     def keep(self, rdd: RDD[T]) -> RDD[T]:
         self._borrowed.callback(self.release, rdd)
-        return cast(Any, rdd).persist(StorageLevel.MEMORY_AND_DISK)
+        # The JVM holds bytes already. PySpark's usual level would copy and compress them again.
+        return cast(Any, rdd).persist(StorageLevel.MEMORY_AND_DISK_DESER)
 
     def release(self, rdd: RDD[T]) -> None:
         if cast(Any, rdd).is_cached:
