@@ -14,6 +14,7 @@ from ..reading.columns import Selection
 from ..reading.points import check
 from ..reading.spark_columns import as_array, plain, sparse_parts
 from ..runtime import engine_for
+from ..runtime.garbage import sparing_modules
 from ..writing.tables import labels_of
 
 _LABELS = "cluster int, distance double"
@@ -46,10 +47,10 @@ def labelling(frame: DataFrame, model: Model, selection: Selection, *, lenient: 
         return pa.StructArray.from_arrays(columns, ["cluster", "distance"])
 
     def by_arrow(batches: Iterator[pa.Array]) -> Iterator[pa.Array]:
-        return (label(features.flatten()) for features in batches)
+        return (label(features.flatten()) for features in sparing_modules(batches))
 
     def by_pandas(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        for features in batches:
+        for features in sparing_modules(batches):
             labels = label(
                 [pa.array(column, _VECTOR if is_struct else None) for _, column in features.items()]
             )
