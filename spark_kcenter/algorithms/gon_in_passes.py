@@ -108,10 +108,13 @@ def _offers(rows: Succession, centers: Array, quotas: Array, metric: Metric) -> 
     def offer(partition: int, blocks: Iterator[Block]) -> Iterator[_Offer]:
         new, quotas = shared.value
         held: list[Block] = []
+        least = -np.inf  # of a full quota's keys; rows below it need not be copied
         for block in blocks:
-            held.append(block.carrying(told_of(block, new, met, metric).values["key"]))
+            keys = told_of(block, new, met, metric).values["key"]
+            held.append(block.carrying(keys)[keys >= least])
             if sum(map(len, held)) > 2 * quotas[partition]:
                 held = [_farthest(concatenate(held), quotas[partition])]
+                least = held[0].values[-1]
         if held:
             best = _farthest(concatenate(held), quotas[partition])
             yield _Offer(partition, best, len(best) < quotas[partition])
