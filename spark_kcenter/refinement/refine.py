@@ -117,7 +117,7 @@ class _Refinement:
             found = self._measure(trial, proof)
             # Where the pool flattered the trial, it now has the rows to do better with.
             hope = min(cover.radius, self.effort.search.hope)
-            nearing = found.radius < max(last, 1.03 * self.radius)
+            nearing = prove and found.radius < max(last, 1.03 * self.radius)
             hope = min(found.radius, hope if nearing else np.inf)
             hopeful = hope < self.radius * (1 - _WORTHWHILE)
             raised = found.bound > self.bound * (1 + _WORTHWHILE)
