@@ -7,11 +7,10 @@ task waits. Frozen objects are not walked, and are still freed when their last r
 import gc
 import sys
 from collections.abc import Iterator
-from typing import TypeVar
 
 from pyspark import TaskContext
 
-T = TypeVar("T")
+from .engine import T
 
 _MANY_MODULES = 50
 _frozen_modules = 0
