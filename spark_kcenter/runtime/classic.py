@@ -73,8 +73,21 @@ class ClassicEngine(SparkEngine):
         partition_function_id = 0  # only serves to tell whether two partitioners are equal
         partitioner = jvm.PythonPartitioner(partitions, partition_function_id)
         sorted_pairs = pairs.repartitionAndSortWithinPartitions(partitioner)
+        sorted_pairs.rdd().setSerializer(self._shuffle_serializer())
         values = jvm.PythonRDD.valueOfPair(sorted_pairs)
         return cast(RDD[T], pyspark.RDD(values, self._context, CPickleSerializer()))
+
+    def _shuffle_serializer(self) -> Any:
+        """Return a Java serializer whose streams forget each record once they have written it.
+
+        By default a stream holds on to its last 100 objects, outside the memory that Spark counts.
+        A task has a stream open for each target partition, so it could hold its whole output.
+        """
+        jvm: Any = self._context._jvm
+        objects_per_record = 2  # the key and the value
+        conf = jvm.SparkConf(False)
+        conf.set("spark.serializer.objectStreamReset", str(objects_per_record))
+        return jvm.org.apache.spark.serializer.JavaSerializer(conf)
 
     def _record_batches(
         self, frame: "DataFrame", batch_rows: int | None, *, cache: bool
