@@ -1,24 +1,31 @@
 """The centroids of a sample, whose Voronoi cells keep near rows together."""
 
-import warnings
-
 import numpy as np
 
-from ..kernels.arrays import Array, distinct
+from ..kernels.arrays import Array, distinct, groups, slices
 
 _ITERATIONS = 6  # of Lloyd's method; later ones hardly move the cells
+# Pairs of point and centroid in one call of SciPy, which holds a float32 for each. Its own k-means
+# takes all the points at once, and so needs gigabytes for a few thousand cells.
+_PAIRS_AT_ONCE = 2**23
 
 
 def k_means(coordinates: Array, count: int, random: np.random.Generator) -> Array:
     """Return the (m, d) centroids of up to `count` cells: fewer, if few points are distinct."""
-    from scipy.cluster.vq import kmeans2  # slow to import, and small jobs never get here
-
     # float32 is twice as fast, and is precise enough once the points lie around zero.
     mean = coordinates.mean(axis=0, dtype=np.float64)
     spread = float(np.abs(coordinates - mean).max()) or 1.0
     centered = ((coordinates - mean) / spread).astype(np.float32)
-    starts = random.permutation(distinct(centered))[:count]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")  # which does no harm
-        centroids, _ = kmeans2(centered, centered[starts], _ITERATIONS, minit="matrix")
+    centroids = centered[random.permutation(distinct(centered))[:count]]
+    for _ in range(_ITERATIONS):
+        labels = _nearest_centroids(centered, centroids)
+        for members in groups(labels):  # a centroid without any stays where it is
+            centroids[labels[members[0]]] = centered[members].mean(axis=0)
     return mean + spread * centroids.astype(np.float64)
+
+
+def _nearest_centroids(points: Array, centroids: Array) -> Array:
+    from scipy.cluster.vq import vq  # slow to import, and small jobs never get here
+
+    parts = slices(len(points), _PAIRS_AT_ONCE // len(centroids))
+    return np.concatenate([vq(points[part], centroids, check_finite=False)[0] for part in parts])
