@@ -1,6 +1,7 @@
 """Refinement: a radius near the optimum, and a proof of how near. Start at `refine.py`.
 
     refine.py      the phases: fewer centers for a target, a smaller gap, the exact finish
+    context.py     what all the phases are given
     on_sample.py   under a large outlier budget, runs those phases on a sample
     loop.py        the loop of passes. Each measures on all rows what the driver has found
     optimizer.py   the driver's work between two passes: the search and the bound, side by side

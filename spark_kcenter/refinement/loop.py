@@ -10,24 +10,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algorithms.algorithm import Algorithm, Mrg
+from ..algorithms.algorithm import Mrg
 from ..algorithms.solution import Solution
 from ..algorithms.solve import complete_cover
 from ..kernels.metrics import Euclidean
 from ..kernels.nearest import nearest
 from ..problem.certificate import Certificate
-from ..problem.problem import Problem
 from ..problem.tolerance import is_within, with_rounding
 from ..rows import Rows
-from ..runtime.dataset import Dataset
 from .best import BestSoFar
+from .context import Context
 from .optimizer import PoolOptimizer, Proposal
 from .pool.keeper import PoolKeeper
 from .pool.passes import Measurement
 from .pool.pool import best_of
 from .search.relaxation import relaxation_for
-from .settings import Settings
-from .stopping import Deadline, Patience
+from .stopping import Patience
 from .workers import Workers
 
 
@@ -57,22 +55,14 @@ TUNING = LoopTuning()
 class PassLoop:
     """Improves a solution by passes over the data. The result is in `best`."""
 
-    def __init__(
-        self,
-        data: Dataset[Rows],
-        start: Solution,
-        problem: Problem,
-        algorithm: Algorithm,
-        settings: Settings,
-        deadline: Deadline,
-    ) -> None:
-        self.best = BestSoFar(start, problem.costs, deadline, settings.activity)
-        self._data = data
-        self._problem = problem
-        self._algorithm = algorithm
-        self._settings = settings
-        self._deadline = deadline
-        self._workers = Workers(data.engine, deadline)
+    def __init__(self, context: Context, start: Solution) -> None:
+        self._data = context.data
+        self._problem = context.problem
+        self._algorithm = context.algorithm
+        self._settings = context.settings
+        self._deadline = context.deadline
+        self._workers = Workers(self._data.engine, self._deadline)
+        self.best = BestSoFar(start, self._problem.costs, self._deadline, self._settings.activity)
 
     @cached_property
     def keeper(self) -> PoolKeeper:

@@ -24,6 +24,7 @@ from ..problem.tolerance import is_within, with_rounding
 from ..rows import Rows
 from ..runtime.dataset import Dataset
 from .best import BestSoFar
+from .context import Context
 from .exact.finish import ExactFinish
 from .exact.solver import Unsolved
 from .loop import PassLoop
@@ -42,36 +43,29 @@ def refine(
     compiled.welcome()
     # Our own threads share out the work, and BLAS's would only wait for each other.
     with Deadline(settings.time_limit) as deadline, one_blas_thread:
+        context = Context(data, problem, algorithm, settings, deadline)
         if problem.outliers.needs_sampling and data.n > _MOST_ROWS_WITH_ANY_BUDGET:
-            return refine_on_sample(
-                data, start, problem, algorithm, settings, deadline, _refine_directly
-            )
-        return _refine_directly(data, start, problem, algorithm, settings, deadline)
+            return refine_on_sample(context, start, _refine_directly)
+        return _refine_directly(context, start)
 
 
-def _refine_directly(
-    data: Dataset[Rows],
-    start: Solution,
-    problem: Problem,
-    algorithm: Algorithm,
-    settings: Settings,
-    deadline: Deadline,
-) -> Solution:
-    """Run the phases on these rows. The pool holds all the outliers."""
+def _refine_directly(context: Context, start: Solution) -> Solution:
+    """Run the phases on the context's rows. The pool holds all the outliers."""
+    problem = context.problem
     if start.radius == float("inf"):
-        start = _reaching_every_row(data, start, problem, algorithm, settings, deadline)
-    loop = PassLoop(data, start, problem, algorithm, settings, deadline)
+        start = _reaching_every_row(context, start)
+    loop = PassLoop(context, start)
 
     target = problem.objective.target_radius
     if target is not None and _may_need_fewer_centers(start, problem, target):
         loop.use_fewer_centers(target)
     stop_reason = loop.narrow_the_gap()
     is_optimal = False
-    if settings.gap == 0:
-        is_optimal = _finish_exactly(loop, problem, algorithm.seed, deadline)
+    if context.settings.gap == 0:
+        is_optimal = _finish_exactly(context, loop)
         if not is_optimal:
-            stop_reason = deadline.reason or stop_reason
-    solution = _solution_of(loop.best, start, data, problem)
+            stop_reason = context.deadline.reason or stop_reason
+    solution = _solution_of(loop.best, start, context.data, problem)
     return replace(solution, optimal=is_optimal, stop_reason=stop_reason)
 
 
@@ -81,17 +75,17 @@ def _may_need_fewer_centers(start: Solution, problem: Problem, target: float) ->
     return is_above_zero and is_within(start.radius, target) and len(start.centers) > 1
 
 
-def _finish_exactly(loop: PassLoop, problem: Problem, seed: int, deadline: Deadline) -> bool:
+def _finish_exactly(context: Context, loop: PassLoop) -> bool:
     """Return whether the result is proven optimal: in its radius, and for a target in its count."""
     best = loop.best
-    objective = problem.objective
+    objective = context.problem.objective
     is_gap_closed = is_within(best.radius, best.bound)
     if not len(best.centers) or (is_gap_closed and not objective.is_target_met(best.radius)):
         return True
-    if deadline.has_passed():
+    if context.deadline.has_passed():
         return False
 
-    finish = _exact_finish(loop, problem, seed, deadline)
+    finish = _exact_finish(context, loop)
     try:
         if not objective.is_target_met(finish.radius):  # the least radius may yet meet it
             finish.minimize_radius()
@@ -108,16 +102,16 @@ def _finish_exactly(loop: PassLoop, problem: Problem, seed: int, deadline: Deadl
     return True
 
 
-def _exact_finish(loop: PassLoop, problem: Problem, seed: int, deadline: Deadline) -> ExactFinish:
+def _exact_finish(context: Context, loop: PassLoop) -> ExactFinish:
     best = loop.best
     return ExactFinish(
         loop.keeper,
-        problem,
+        context.problem,
         best.centers,
         best.radius,
         certificate=best.witnesses,
-        seed=seed,
-        deadline=deadline,
+        seed=context.algorithm.seed,
+        deadline=context.deadline,
     )
 
 
@@ -142,18 +136,14 @@ def _solution_of(
     )
 
 
-def _reaching_every_row(
-    data: Dataset[Rows],
-    start: Solution,
-    problem: Problem,
-    algorithm: Algorithm,
-    settings: Settings,
-    deadline: Deadline,
-) -> Solution:
+def _reaching_every_row(context: Context, start: Solution) -> Solution:
     """Return a start with as many sites that leaves no row unreached, or raise.
 
     That is a covering problem of its own, for a radius that every finite cost is within.
     """
+    data = context.data
+    problem = context.problem
+    algorithm = context.algorithm
     assert isinstance(problem.sites, ListedSites), "under a metric, every row is reached"
     k = problem.max_centers
     sites = problem.sites.listed
@@ -163,11 +153,12 @@ def _reaching_every_row(
         raise impossible
 
     covering = replace(problem, objective=FewestCenters(MAX_MAGNITUDE), max_centers=len(sites))
-    loop = PassLoop(data, solve(data, covering, algorithm), covering, algorithm, settings, deadline)
+    for_covering = replace(context, problem=covering)
+    loop = PassLoop(for_covering, solve(data, covering, algorithm))
     loop.use_fewer_centers(MAX_MAGNITUDE, few_enough=k)
     centers = loop.best.centers
     if len(centers) > k:
-        finish = _exact_finish(loop, covering, algorithm.seed, deadline)
+        finish = _exact_finish(for_covering, loop)
         try:
             if not finish.find_cover(k, MAX_MAGNITUDE):
                 raise impossible
