@@ -65,3 +65,13 @@ def test_a_witness_that_may_be_an_outlier_proves_nothing(tmp_path):
     # Without the last row, the center at 0 has a radius of 2, but one at 1 would do better.
     forged = replace(model, outliers=1, radius=2, lower_bound=2)
     assert verifying.verify(forged, source).failures == ["the certificate proves 0, not 2"]
+
+
+@pytest.mark.parametrize("odd_rows", [0, 3, 200])
+def test_cells_have_each_row_once_even_if_most_are_equal(odd_rows, random):
+    rows = np.ones((2000, 3), np.float32)
+    rows[1 : odd_rows + 1] = random.normal(size=(odd_rows, 3))
+    for halvings in (1, 5, 8):
+        cells = far_pairs._cells(rows, halvings)
+        assert sorted(np.concatenate(cells)) == list(range(2000))
+        assert all(0 < len(cell) < 2000 for cell in cells)

@@ -8,6 +8,7 @@ figure depends on this file.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil, log2
 from typing import Self
 
 import numpy as np
@@ -15,10 +16,12 @@ import numpy as np
 from ..model import Model
 from .formulas import Array, Formula
 
-# Pairs in a group of rows that is not halved again. Smaller groups skip more, but take more calls.
-_PAIRS_PER_GROUP = 2**19
-# Rows that are looked at to choose the column by which to halve a group. Any column is correct.
-_SAMPLE_ROWS = 64
+# Pairs in a group of rows that is not cut again. Smaller groups skip more, but take more calls.
+_PAIRS_PER_GROUP = 2**18
+# A group is cut into at most 2**8 cells at once, as NumPy sorts one byte fastest.
+_MOST_HALVINGS = 8
+# Rows that are looked at to place a group's cuts and its anchor. Any choice is correct.
+_SAMPLE_ROWS = 256
 # A pair is skipped only if it is too far apart by this factor, which dwarfs all relative rounding.
 _MARGIN = 1.001
 # The test rests on this many computed distances, and each may be off by the formula's noise.
@@ -89,7 +92,7 @@ def batches_to_measure(
     rows may be listed sites too. A batch that no point matters to is left out.
     """
     for positions, near in positions_to_measure(rows, model_points, ball_radius, formula):
-        yield rows[positions], near
+        yield rows.take(positions, axis=0), near
 
 
 def positions_to_measure(
@@ -103,11 +106,13 @@ def positions_to_measure(
         for batch in formula.in_batches(np.arange(len(rows)), len(model_points)):
             yield batch, model_points
         return
-    for half in _halves(rows):
-        points = rows[half]
-        near = _points_that_may_matter(points, points[:1], model_points, ball_radius, formula)
+    group_count = len(rows) * len(model_points) / _PAIRS_PER_GROUP
+    for cell in _cells(rows, halvings=min(ceil(log2(group_count)), _MOST_HALVINGS)):
+        points = rows.take(cell, axis=0)
+        anchor = _central_row(points)
+        near = _points_that_may_matter(points, anchor, model_points, ball_radius, formula)
         for positions, nearer in positions_to_measure(points, near, ball_radius, formula):
-            yield half[positions], nearer
+            yield cell[positions], nearer
 
 
 def groups_around_centers(
@@ -132,12 +137,44 @@ def groups_around_centers(
             yield group, _points_that_may_matter(group, anchor, witnesses, ball_radius, formula)
 
 
-def _halves(rows: Array) -> list[Array]:
-    """Return the positions on each side of the median of the column that is spread the widest."""
-    sample = rows[:: len(rows) // _SAMPLE_ROWS + 1].astype(np.float64)
-    widest_column = np.ptp(sample, axis=0).argmax()
-    order = np.argpartition(rows[:, widest_column], len(rows) // 2)
-    return np.array_split(order, 2)
+def _cells(rows: Array, halvings: int) -> list[Array]:
+    """Cut two or more rows by a grid of 2**halvings cells, and return the positions in each.
+
+    The grid's lines are at quantiles. There are at least two cells with rows, and none without.
+    """
+    sample = _sample(rows)
+    widths = np.ptp(sample, axis=0)
+    strips = np.ones(rows.shape[1], int)
+    for _ in range(halvings):
+        strips[np.argmax(widths / strips)] *= 2
+
+    cell_of_row = np.zeros(len(rows), np.uint8)
+    cells_per_strip = 1
+    for column in np.flatnonzero(strips > 1):
+        count = int(strips[column])
+        values = np.ascontiguousarray(rows[:, column])
+        ascending = np.sort(_sample(values))
+        lines = ascending[np.arange(1, count) * len(ascending) // count].astype(values.dtype)
+        for line in lines:
+            cell_of_row += (values >= line) * np.uint8(cells_per_strip)
+        cells_per_strip *= count
+
+    order = np.argsort(cell_of_row, kind="stable")
+    sizes = np.bincount(cell_of_row)
+    if sizes.max() == len(rows):  # as when most rows are equal
+        return np.array_split(order, 2)
+    return np.split(order, sizes[sizes > 0].cumsum()[:-1])
+
+
+def _central_row(rows: Array) -> Array:
+    """Return one of the rows, of shape (1, d), that lies near their middle."""
+    sample = _sample(rows)
+    offsets = np.abs(sample - sample.mean(axis=0)).sum(axis=1)
+    return sample[[offsets.argmin()]]
+
+
+def _sample(values: Array) -> Array:
+    return values[:: len(values) // _SAMPLE_ROWS + 1].astype(np.float64)
 
 
 def _points_that_may_matter(
