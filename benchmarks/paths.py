@@ -89,13 +89,6 @@ def cases() -> Iterator[Case]:
     yield Case("bits by slices", fit_fingerprints, replacing("bits._SLICED_FROM", UNREACHABLE))
 
     yield Case("compiled: the tree", fit_cloud, numba(enabled=False), uses_numba=True)
-    whole_numbers = (16 * synthetic("uniform", 2000, 64)).round()
-    yield Case(
-        "compiled: the tree for whole numbers",
-        partial(gon, whole_numbers, 50),
-        replacing("trackers._WHOLE_NUMBER_TREE_BELOW_DIFFERENCES", 0),
-        uses_numba=True,
-    )
     vectors = synthetic("uniform", 200_000, 16)
     yield Case(
         "compiled: the screen",

@@ -50,7 +50,7 @@ def warn_if_not_bits(solution: Solution, costs: Costs) -> None:
     at_hand = np.concatenate([solution.centers.points, solution.evaluation.farthest.points])
     matrix = metric.layout.as_matrix(at_hand)
     values = matrix.data if metric.layout.is_sparse else matrix
-    if np.isin(values, (0, 1)).all():
+    if ((values == 0) | (values == 1)).all():
         return
     if _look_like_packed_bits(values):
         warn(

@@ -83,7 +83,7 @@ def _tree_pays(points: Array, centers: Array, metric: Metric) -> bool:
     has_many_centers = len(centers) > max(_WORTH_A_TREE, len(points) / _POINTS_PER_CENTER)
     if not (metric.is_low_dimensional and has_many_centers):
         return False
-    return compiled_tracker_class(points, metric, centers, len(centers)) is None
+    return compiled_tracker_class(len(points), metric, len(centers)) is None
 
 
 def _assign_by_groups(

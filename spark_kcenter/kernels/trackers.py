@@ -5,8 +5,7 @@ All trackers give the same answers, so the choice changes only the speed.
     metric                         with NumPy alone                  with Numba, where it pays
     Euclidean, few dimensions      BucketTracker; if the work is     TreeTracker
                                    small, ScreenTracker
-    Euclidean, many dimensions     ScreenTracker                     CompiledScreenTracker; for few
-                                                                     whole numbers, TreeTracker
+    Euclidean, many dimensions     ScreenTracker                     CompiledScreenTracker
     Jaccard, or packed Hamming     TableTracker                      BitsTracker
     a user's function              TriangleTracker
     any other                      TableTracker
@@ -18,7 +17,7 @@ The compiled trackers are imported only once they are chosen, because importing 
 from math import log2
 
 from . import compiled
-from .arrays import Array, is_whole
+from .arrays import Array
 from .metrics import Metric
 from .tracking.base import Tracker
 from .tracking.buckets import BucketTracker
@@ -29,8 +28,6 @@ from .tracking.tables import TableTracker, TriangleTracker
 _BUCKETS_ABOVE_PAIRS = 2**22
 # Centers. The sort costs more than measuring every point against so few, however many points.
 _BUCKETS_ABOVE_CENTERS = 4
-# Coordinate differences. The tree adds up fewer in the time it takes to set up matrix products.
-_WHOLE_NUMBER_TREE_BELOW_DIFFERENCES = 2**26
 
 # Seconds that each compiled tracker saves over NumPy, read off the benchmark and rounded down.
 _TREE_SAVING_PER_POINT_AND_LEVEL = 2e-8
@@ -48,7 +45,7 @@ def track(points: Array, metric: Metric, centers: Array, picks: int = 0) -> Trac
     `picks` is about how many more the caller will pick. It guides the choice and limits nothing.
     """
     center_count = len(centers) + picks
-    tracker_class = compiled_tracker_class(points, metric, centers, center_count)
+    tracker_class = compiled_tracker_class(len(points), metric, center_count)
     if tracker_class is None:
         tracker_class = _numpy_class(points, metric, center_count)
     tracker = tracker_class(points, metric)
@@ -57,15 +54,12 @@ def track(points: Array, metric: Metric, centers: Array, picks: int = 0) -> Trac
     return tracker
 
 
-def compiled_tracker_class(
-    points: Array, metric: Metric, centers: Array, count: int
-) -> type[Tracker] | None:
+def compiled_tracker_class(n: int, metric: Metric, count: int) -> type[Tracker] | None:
     """Return the compiled tracker's class, or None if none fits the metric or is worth loading.
 
-    `count` is the number of centers expected in the end, including the given ones.
+    It is for n points, and `count` centers in the end.
     """
-    n = len(points)
-    if metric.is_low_dimensional or _is_small_and_whole(points, metric, centers, count):
+    if metric.is_low_dimensional:
         if compiled.pays("tree", _seconds_saved_by_tree(n, count)):
             from .compiled.tree import TreeTracker
 
@@ -90,20 +84,6 @@ def _numpy_class(points: Array, metric: Metric, center_count: int) -> type[Track
     if metric.is_low_dimensional and repays_sorting:
         return BucketTracker
     return ScreenTracker
-
-
-def _is_small_and_whole(points: Array, metric: Metric, centers: Array, center_count: int) -> bool:
-    """Return whether the tree may take these points although they have many dimensions.
-
-    There the tree adds up squares in another order than NumPy does, which could change the last
-    bit of a key. Sums of small whole numbers are exact in any order.
-    """
-    if not (metric.is_euclidean and metric.is_plain):
-        return False
-    if points.size * center_count >= _WHOLE_NUMBER_TREE_BELOW_DIFFERENCES:
-        return False
-    # The first point alone settles most inputs, without a pass over all of them.
-    return is_whole(points[:1]) and is_whole(centers) and is_whole(points)
 
 
 def _compares_bits(metric: Metric) -> bool:

@@ -40,6 +40,9 @@ _BLOCK_SIZE = 32
 _SLICED_FROM_CENTERS = 12
 # Set bits per word of a row, on average. With more, a popcount for each pair is faster.
 _SLICED_UP_TO_BITS_PER_WORD = 20
+# Set bits of a word that are listed without asking whether it has so many. Few words have more, so
+# the processor foresees where the loop ends.
+_BITS_AT_ONCE = 4
 # Rows that a thread takes at a time. They are whole blocks, so that no two threads share a bound.
 _ROWS_PER_TASK = 2**12
 # Pairs of row and center. Fewer are compared before the threads have started.
@@ -168,7 +171,7 @@ def _padded(array: Array, length: int) -> Array:
 @compiled
 def _store_centers(centers: _Centers, first_label: int, words: Array) -> None:
     """Store rows of words as the centers from `first_label` on. There must be room for them."""
-    set_bits = np.empty(centers.sliced.shape[1], np.uint32)
+    set_bits = np.empty(centers.sliced.shape[1] + _BITS_AT_ONCE, np.uint32)
     for row in range(len(words)):
         label = first_label + row
         for word in range(words.shape[1]):
@@ -240,7 +243,7 @@ def _scan(
     upper_bounds = rows.upper_bounds
     block_bounds = rows.block_bounds
     scratch = _Scratch(
-        np.empty(centers.sliced.shape[1], np.uint32),
+        np.empty(centers.sliced.shape[1] + _BITS_AT_ONCE, np.uint32),
         np.empty(_GROUP_SIZE, np.float32),
         np.empty(_GROUP_SIZE, np.uint8),
     )
@@ -370,16 +373,24 @@ def _exact_key(rows: _Rows, row_size: int, center_size: float, shared: float) ->
 
 
 @inlined
-def _list_set_bits(words: Array, row: int, set_bits: Array) -> int:
-    """Write the positions of a row's set bits at the start of `set_bits`. Return their number."""
-    count = 0
+def _list_set_bits(words: Array, row: int, set_bits: Array) -> Integer:
+    """Write the positions of a row's set bits at the start of `set_bits`. Return their number.
+
+    Up to `_BITS_AT_ONCE` meaningless values follow those, and there must be room for them.
+    """
+    count = np.uint64(0)
     for word in range(words.shape[1] - 1):
         remaining = words[row, word]
-        while remaining:
-            set_bits[np.uint64(count)] = _WORD_BITS * word + np.int64(_lowest_set_bit(remaining))
-            remaining &= remaining - np.uint64(1)  # clears that bit
-            count += 1
-    return count
+        end = count + popcount(remaining)
+        while True:
+            for _ in range(_BITS_AT_ONCE):
+                set_bits[count] = _WORD_BITS * word + np.int64(_lowest_set_bit(remaining))
+                remaining &= remaining - np.uint64(1)  # clears that bit
+                count += np.uint64(1)
+            if not remaining:
+                break
+        count = end
+    return np.int64(count)
 
 
 @inlined

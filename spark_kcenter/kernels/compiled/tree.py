@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import FEW_DIMENSIONS, Array
+from ..arrays import Array
 from ..curve import Grid, curve_order
 from ..metrics import Metric
 from ..tracking.base import Assignment, Tracker
@@ -117,10 +117,7 @@ class TreeTracker(Tracker):
 def _build_tree(coordinates: Array) -> _Tree:
     """Return the tree of these points, with no centers yet."""
     n, d = coordinates.shape
-    order = curve_order(
-        coordinates[:, :FEW_DIMENSIONS],
-        coder=lambda subset, grid: _z_codes(read_only(subset), grid),
-    )
+    order = curve_order(coordinates, coder=lambda subset, grid: _z_codes(read_only(subset), grid))
     bucket_count = -(-n // _BUCKET_SIZE)
     level_sizes = [bucket_count]
     while len(level_sizes) == 1 or level_sizes[-1] > 1:  # even one bucket has a root above it
