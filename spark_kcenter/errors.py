@@ -87,6 +87,12 @@ def warn(message: str) -> None:
     warnings.warn(message, KCenterWarning, stacklevel=2)
 
 
+def warn_of_skipped(count: int) -> None:
+    """Warn if any bad rows were left out."""
+    if count:
+        warn(f"skipped {count:,} bad {'row' if count == 1 else 'rows'}")
+
+
 def keeping_warnings(work: Callable[[], T]) -> tuple[T, list[str]]:
     """Do the work, and return its result and its warnings' messages.
 

@@ -8,7 +8,6 @@ import codecs
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, Protocol, get_args, runtime_checkable
@@ -302,18 +301,24 @@ def _check_choice(what: str, value: object, choices: Iterable[str]) -> None:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(map(repr, choices))}")
 
 
+def parse_amount(value: object) -> tuple[float, bool]:
+    """Return a number such as 500, 0.1 or "10%", or else NaN; and whether it is a percentage."""
+    text = str(value).strip()
+    is_percentage = text.endswith("%")
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        return math.nan, is_percentage
+    return (number / 100 if is_percentage else number), is_percentage
+
+
 def _outlier_amount(outliers: int | float | str, *, may_be_fraction: bool) -> float:
     """Return the option as a number: an amount if it is 1 or more, and else a share."""
-    text = str(outliers).strip()
-    is_percentage = text.endswith("%")
-    with suppress(ValueError):
-        amount = float(text.removesuffix("%"))
-        if is_percentage:
-            amount /= 100
-        is_share = 0 <= amount < 1
-        is_amount = 1 <= amount < math.inf and not is_percentage
-        if is_share or (is_amount and (may_be_fraction or amount.is_integer())):
-            return amount
+    amount, is_percentage = parse_amount(outliers)
+    is_share = 0 <= amount < 1
+    is_amount = 1 <= amount < math.inf and not is_percentage
+    if is_share or (is_amount and (may_be_fraction or amount.is_integer())):
+        return amount
     raise InputError(f"outliers must be a count, or a share such as 0.1%, not {outliers!r}")
 
 

@@ -115,9 +115,9 @@ def _iterate(
     seed = request.seed
     metric = request.metric
 
-    def draw(partition: int, blocks: Iterator[MeasuredRows]) -> Iterator[_Draw]:
+    def draw(machine: int, blocks: Iterator[MeasuredRows]) -> Iterator[_Draw]:
         # The draws are not cached. Every job, and every retry of a task, makes the same ones.
-        random = generator(seed, iteration.number, partition)
+        random = generator(seed, iteration.number, machine)
         for block in blocks:
             for_s, for_h = random.random((len(block), 2)).T
             is_in_r = block.distances > 0
@@ -125,7 +125,7 @@ def _iterate(
             joins_h = is_in_r & (for_h < iteration.chance_of_h)
             yield _Draw(block, joins_s, joins_h)
 
-    draws = s_and_r.blocks.mapPartitionsWithIndex(draw)
+    draws = s_and_r.map_machines(draw)
     sample = _collect_sample(draws, s_and_r, iteration, request)
     pivot_distance = _select(sample.h.distances, iteration.pivot_rank)
     parts = sample.parts

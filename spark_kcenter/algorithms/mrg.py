@@ -24,7 +24,7 @@ from .picks import Answer, Request
 
 def mrg(data: Dataset[Rows], request: Request) -> Answer:
     """Run MRG. As in the paper's experiments, several machines share a first round in any case."""
-    machines_with_rows = sum(size > 0 for size in data.sizes)
+    machines_with_rows = sum(size > 0 for size in data.machine_sizes)
     if machines_with_rows > 1:
         return _in_rounds(data, request)
     return mrg_if_above_capacity(data, request)
@@ -54,17 +54,17 @@ def _in_rounds(data: Dataset[Rows], request: Request) -> Answer:
     def gon_on_one_machine(rows: Rows) -> Rows:
         return shared_request.value.gon(rows, k).rows
 
-    def gon_on_each_machine(partition: Iterator[Rows]) -> Iterator[Rows]:
-        # A partition above the capacity is several machines, one after another. With `map`, a
+    def gon_on_each_machine(_: int, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        # Rows above the capacity count as several machines, one after another. With `map`, a
         # machine's rows are freed before those of the next are joined.
-        return map(gon_on_one_machine, chunks(partition, capacity))
+        return map(gon_on_one_machine, chunks(blocks, capacity))
 
     sample = data
     round_number = 1
     while True:
         step_name = f"MRG round {round_number}: GON on each machine"
-        picked = sample.blocks.mapPartitions(gon_on_each_machine)
-        if _most_picks(sample.sizes, k, capacity) <= capacity:  # so no job need count them
+        picked = sample.map_machines(gon_on_each_machine)
+        if _most_picks(sample.machine_sizes, k, capacity) <= capacity:  # so no job need count them
             break
         sample = sample.with_blocks(step_name, picked)
         if sample.n <= capacity:
@@ -109,10 +109,10 @@ def _union(blocks: RDD[Rows], source: Dataset[Rows], request: Request) -> Rows:
     return concatenate_and_clear(listed).in_row_order()
 
 
-def _most_picks(partition_sizes: tuple[int, ...], k: int, capacity: int) -> int:
-    """Return the most rows that one round can keep of partitions of these sizes."""
+def _most_picks(machine_sizes: tuple[int, ...], k: int, capacity: int) -> int:
+    """Return the most rows that one round can keep on machines of these sizes."""
     total = 0
-    for size in partition_sizes:
+    for size in machine_sizes:
         full_machines, other_rows = divmod(size, capacity)
         total += full_machines * min(k, capacity) + min(k, other_rows)
     return total

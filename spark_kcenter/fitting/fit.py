@@ -10,7 +10,7 @@ import numpy as np
 from ..algorithms.algorithm import Algorithm
 from ..algorithms.solution import Solution
 from ..algorithms.solve import solve
-from ..errors import Unreached, warn
+from ..errors import Unreached, warn, warn_of_skipped
 from ..kernels import compiled
 from ..options import Options
 from ..problem.problem import Problem
@@ -136,6 +136,4 @@ def _warn_of_surprises(solution: Solution, problem: Problem, loaded: Loaded) -> 
     )
     if shortfall is not None:
         warn(shortfall)
-    if loaded.skipped:
-        rows = "row" if loaded.skipped == 1 else "rows"
-        warn(f"skipped {loaded.skipped:,} bad {rows}")
+    warn_of_skipped(loaded.skipped)

@@ -15,10 +15,11 @@ from ..problem.costs import Costs
 from ..rows import Rows
 from ..runtime.dataset import Dataset
 from ..runtime.engine import RDD, Broadcast, Engine, even_offsets, summarize_partitions
+from ..runtime.shared_tasks import MachineRanges
 from .batch import VALUE_BYTES, Batch
 from .columns import Selection
 from .points import Fault, check, in_pieces
-from .sources.base import PARTITION_BYTES, Run, Scan, Source, default_partitions
+from .sources.base import PARTITION_BYTES, Run, Scan, Source, default_partitions, tasks_for
 from .survey import Checksummed, Survey, with_checksums
 
 # Points of up to this many bytes are shuffled into even partitions. Above it, a repeatable result
@@ -121,9 +122,11 @@ def load(
     data = Dataset(engine, blocks, sizes, width)
     if not engine.distributed:
         return Loaded(data.cached(), skipped, numbering)
-    total_bytes = VALUE_BYTES * data.n * planned_width(selection.d, width)
     is_cut_by_rows = scan.runs is not None
-    data = _in_final_partitions(data, source, partitions, total_bytes, is_cut_by_rows)
+    if is_cut_by_rows:
+        return Loaded(data.on_machines(scan.machines), skipped, numbering)
+    total_bytes = VALUE_BYTES * data.n * planned_width(selection.d, width)
+    data = _in_final_partitions(data, source, partitions, total_bytes, has_gaps=skipped > 0)
     return Loaded(data, skipped, numbering)
 
 
@@ -222,17 +225,19 @@ def _in_final_partitions(
     source: Source,
     requested: int | None,
     total_bytes: int,
-    is_cut_by_rows: bool,
+    *,
+    has_gaps: bool,
 ) -> Dataset[Rows]:
     """Return the rows in their final partitions, of which the user may have `requested` a number.
 
     The centers depend on the partitions. Text is cut by bytes at first, so it is cut again by rows,
     which makes the result the same however the file is encoded. That shuffle is spared where the
     input is large and cut well enough. An RDD or a DataFrame keeps the partitions that it has.
+    `has_gaps` says whether some row numbers are missing, as those of skipped rows are.
     """
     current = len(data.sizes)
     keeps_own_partitions = source.is_user_query and requested in (None, current)
-    if is_cut_by_rows or keeps_own_partitions:
+    if keeps_own_partitions:
         return data
 
     if requested is None:
@@ -241,8 +246,14 @@ def _in_final_partitions(
     else:
         wanted = requested
         is_cut_well_enough = current == requested
-    even_sizes = tuple(stop - start for start, stop in pairwise(even_offsets(data.n, wanted)))
+    offsets = even_offsets(data.n, wanted)
+    even_sizes = tuple(stop - start for start, stop in pairwise(offsets))
     is_large = total_bytes > _ALWAYS_EVEN_BYTES
     if data.sizes == even_sizes or (is_large and is_cut_well_enough):
         return data
-    return data.repartitioned(wanted).cached()
+
+    task_count = tasks_for(wanted, data.engine, total_bytes)
+    if task_count == wanted or has_gaps:  # with gaps, the offsets are not row numbers
+        return data.cut_at(offsets).cached()
+    task_offsets = [offsets[machine] for machine in even_offsets(wanted, task_count)]
+    return data.cut_at(task_offsets).cached().on_machines(MachineRanges.without_gaps(offsets))

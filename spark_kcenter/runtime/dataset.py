@@ -5,22 +5,27 @@ is NumPy's and not Python's.
 """
 
 import functools
+import operator
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, islice, pairwise
-from math import ceil
+from math import ceil, inf
 from typing import Generic, TypeVar
+
+import numpy as np
 
 from ..kernels.arrays import Array, groups, slices
 from ..rows import Block, RowAligned, chunks, concatenate
 from .engine import RANKS, RDD, Engine, ShuffleRecord, even_offsets, summarize_partitions
 from .local import LocalEngine
+from .shared_tasks import MachineRanges
 
 Other = TypeVar("Other", bound=RowAligned)
 Summary = TypeVar("Summary")
 Shared = TypeVar("Shared")
+Item = TypeVar("Item")
 
 _MERGED_BYTES = 2**26  # of summaries, that one task or the driver is given to merge
 _LEAST_FAN_IN = 4  # summaries that a task merges however large they are, so that the tree ends
@@ -40,12 +45,14 @@ class Dataset(Generic[Block]):
         blocks: `Rows`, or rows with values that a stage has added. No block is empty.
         sizes: the number of rows in each partition.
         width: the memory of one row's point, in float64 values. It is d, unless points are sparse.
+        machines: None if each partition is one of the paper's machines, as is usual.
     """
 
     engine: Engine
     blocks: RDD[Block]
     sizes: tuple[int, ...]
     width: int
+    machines: MachineRanges | None = None
 
     @staticmethod
     def in_process(block: Other, width: int) -> "Dataset[Other]":
@@ -57,9 +64,44 @@ class Dataset(Generic[Block]):
     def n(self) -> int:
         return sum(self.sizes)
 
+    @property
+    def machine_sizes(self) -> tuple[int, ...]:
+        """The number of rows on each machine."""
+        if self.machines is None:
+            return self.sizes
+        return tuple(self.machines.sizes.tolist())
+
     def map(self, function: Callable[[Block], Other]) -> "Dataset[Other]":
         """Apply a function to each block, lazily. It must return as many rows as it is given."""
-        return Dataset(self.engine, self.blocks.map(function), self.sizes, self.width)
+        blocks = self.blocks.map(function)
+        return Dataset(self.engine, blocks, self.sizes, self.width, self.machines)
+
+    def map_machines(self, function: Callable[[int, Iterator[Block]], Iterable[Item]]) -> RDD[Item]:
+        """Apply a function to each machine's index and blocks, lazily. It may skip empty ones."""
+        machines = self.machines
+        if machines is None:
+            return self.blocks.mapPartitionsWithIndex(function)
+
+        def one_after_another(blocks: Iterator[Block]) -> Iterator[Item]:
+            for index, its_blocks in machines.split(blocks):
+                yield from function(index, its_blocks)
+
+        return self.blocks.mapPartitions(one_after_another)
+
+    def on_machines(self, machines: MachineRanges | None) -> "Dataset[Block]":
+        """Return the same rows on these machines, whose sizes are counted again if rows lack."""
+        if machines is not None and machines.sizes.sum() != self.n:
+            sizes = np.zeros_like(machines.sizes)
+            if self.n:
+                sizes = self.fold(
+                    "counting the rows",
+                    lambda block, ranges: ranges.count(block),
+                    operator.add,
+                    shared=machines,
+                    summary_bytes=sizes.nbytes,
+                )
+            machines = replace(machines, sizes=sizes)
+        return replace(self, machines=machines)
 
     def cached(self) -> "Dataset[Block]":
         """Return the same rows, cached from their next use until the run ends."""
@@ -94,15 +136,18 @@ class Dataset(Generic[Block]):
 
     def with_blocks(self, name: str, blocks: RDD[Other]) -> "Dataset[Other]":
         """Cache and count blocks that were made from these, as by a filter. This runs a job."""
-        filled = blocks.mapPartitions(lambda partition: filter(len, partition))
-        cached, lengths = self.engine.cache_with_summaries(filled, len)
+        cacheable = in_cacheable_blocks(blocks, bytes_per_row(self.width), self.engine)
+        cached, lengths = self.engine.cache_with_summaries(cacheable, len)
         with self.engine.step(name):
             sizes = summarize_partitions(lengths, sum, 0)
-        return Dataset(self.engine, cached, tuple(sizes), self.width)
+        return Dataset(self.engine, cached, tuple(sizes), self.width).on_machines(self.machines)
 
     def repartitioned(self, partitions: int) -> "Dataset[Block]":
         """Return the same rows in the same order, in that many partitions of equal size."""
-        new_starts = even_offsets(self.n, partitions)
+        return self.cut_at(even_offsets(self.n, partitions))
+
+    def cut_at(self, new_starts: list[int]) -> "Dataset[Block]":
+        """Return the same rows in the same order, with a partition between each two offsets."""
         old_starts = [0, *accumulate(self.sizes)]
         starts = self.engine.broadcast((old_starts, new_starts))
         rows_per_record = SHUFFLED_BYTES // bytes_per_row(self.width) + 1
@@ -121,10 +166,10 @@ class Dataset(Generic[Block]):
                     position += count
 
         records = self.blocks.mapPartitionsWithIndex(cut_into_records)
-        shuffled = self.engine.shuffle(records, partitions)
+        shuffled = self.engine.shuffle(records, len(new_starts) - 1)
         blocks = shuffled.mapPartitions(lambda pieces: chunks(pieces, rows_per_block))
         sizes = tuple(stop - start for start, stop in pairwise(new_starts))
-        return replace(self, blocks=blocks, sizes=sizes)
+        return Dataset(self.engine, blocks, sizes, self.width)
 
     def routed(self, route: Callable[[Block], tuple[Other, Array]], partitions: int) -> RDD[Other]:
         """Shuffle rows to partitions of their own choice, in which they keep their order.
@@ -181,6 +226,23 @@ class Dataset(Generic[Block]):
 def bytes_per_row(width: int) -> int:
     """Return the memory to plan for a row whose point takes `width` float64 values."""
     return 8 * width + ROW_OVERHEAD_BYTES
+
+
+def in_cacheable_blocks(blocks: RDD[Block], row_bytes: int, engine: Engine) -> RDD[Block]:
+    """Return the same rows without empty blocks, and on Spark without large ones.
+
+    The JVM takes in a block as one array, before Spark can count it or spill it. A heap that is
+    full of cached blocks has no gap for a whole machine's rows.
+    """
+    most_rows = _BLOCK_BYTES // row_bytes + 1 if engine.distributed else inf
+
+    def cut(partition: Iterator[Block]) -> Iterator[Block]:
+        for block in filter(len, partition):
+            piece_count = max(1, ceil(len(block) / most_rows))
+            for start, stop in pairwise(even_offsets(len(block), piece_count)):
+                yield block[start:stop]
+
+    return blocks.mapPartitions(cut)
 
 
 def _placed_under_parent(

@@ -19,14 +19,13 @@ from ..runtime.dataset import SHUFFLED_BYTES
 from ..runtime.engine import RDD, ShuffleRecord
 from ..writing.input_rows import NumberedBatch, as_table, numbered, survey
 from ..writing.tables import with_columns, without_views
-from .ranked import Drops
+from .ranked import DROP_BYTES, Drops
 from .thin import Thinning
 
 ADDED_COLUMNS = ("representative", "distance")
 SKIPPED = -1  # in place of the representative of a bad row
 
 _MOST_ROWS_PER_RANGE = 2**22  # a task holds 16 bytes for each
-_DROP_BYTES = 24  # two row numbers and a distance
 
 
 class Labelled(NamedTuple):
@@ -75,7 +74,7 @@ class _Ranges:
     def place_drops(self, blocks: Iterator[Drops]) -> Iterator[ShuffleRecord[Drops | _InputRows]]:
         for drops in blocks:
             for members in groups(drops.numbers // self.length):
-                for part in slices(len(members), SHUFFLED_BYTES // _DROP_BYTES):
+                for part in slices(len(members), SHUFFLED_BYTES // DROP_BYTES):
                     piece = drops[members[part]]
                     partition, offset = divmod(int(piece.numbers[0]), self.length)
                     yield partition, offset, piece

@@ -1,12 +1,11 @@
 """The options of `thin`, checked once for the command and the function."""
 
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
 from ..errors import InputError, warn
-from ..options import Options
+from ..options import Options, parse_amount
 
 DEFAULT_RECALL = 0.99
 
@@ -33,19 +32,14 @@ class Quota:
     @classmethod
     def parse(cls, keep: object) -> "Quota":
         """Read a count such as 500, or a share such as 0.1 or "10%"."""
-        text = str(keep).strip()
-        if text == "1.0":
+        if str(keep).strip() == "1.0":
             raise InputError("keep 1.0 could mean one row or all; give 1, or 100%")
-        is_percentage = text.endswith("%")
-        with suppress(ValueError):
-            amount = float(text.removesuffix("%"))
-            if is_percentage and amount == 100:
-                return cls(float("inf"))
-            if is_percentage:
-                amount /= 100
-            is_count = amount >= 1 and amount.is_integer() and not is_percentage
-            if is_count or 0 < amount < 1:
-                return cls(amount)
+        amount, is_percentage = parse_amount(keep)
+        if is_percentage and amount == 1:
+            return cls(float("inf"))
+        is_count = amount >= 1 and amount.is_integer() and not is_percentage
+        if is_count or 0 < amount < 1:
+            return cls(amount)
         raise InputError(f"keep must be a count, or a share such as 10%, not {keep!r}")
 
     def of(self, group_size: int) -> int:

@@ -1,6 +1,5 @@
 """The rows that thinning works on, and its record of those that it drops."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -9,7 +8,10 @@ import numpy as np
 from ..kernels.arrays import TABLE_VALUES, Array, slices
 from ..kernels.metrics import Metric
 from ..rows import RowAligned, Rows
+from ..runtime.dataset import in_cacheable_blocks
 from ..runtime.engine import RDD, Engine
+
+DROP_BYTES = 24  # two row numbers and a distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +92,13 @@ class Dropped:
 
     def add(self, name: str, drops: RDD[Drops]) -> None:
         """Compute and cache a stage's drops, in a job that is named `name`."""
-        cached, notes = self.engine.cache_with_summaries(drops.mapPartitions(_filled), _note)
+        cacheable = in_cacheable_blocks(drops, DROP_BYTES, self.engine)
+        cached, notes = self.engine.cache_with_summaries(cacheable, _note)
         with self.engine.step(name):
             for count, radius in notes.collect():
                 self.count += count
                 self.radius = max(self.radius, radius)
         self.parts.append(cached)
-
-
-def _filled(blocks: Iterator[Drops]) -> Iterator[Drops]:
-    return filter(len, blocks)
 
 
 def _note(drops: Drops) -> tuple[int, float]:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import warn, warn_of_skipped
 from ..fitting.columns import choose_columns
 from ..fitting.loading import load_and_scale
 from ..kernels import compiled
@@ -108,7 +108,8 @@ def _thin(
         source = PinnedQuery(source, engine, options.shared.partitions)
     loaded, scaled = load_and_scale(source, engine, selection, costs, options.shared, RankedRows)
     assert isinstance(scaled, Distances)
-    data: Dataset[RankedRows] = loaded.data  # type: ignore[assignment]
+    # No result here depends on the input's machines, and the rounds move rows between tasks.
+    data: Dataset[RankedRows] = loaded.data.on_machines(None)  # type: ignore[assignment]
     if isinstance(source, PinnedQuery):
         source = source.checked_against(loaded.numbering, selection, scaled)
 
@@ -172,8 +173,7 @@ def _default_capacity(data: Dataset[RankedRows]) -> int:
 
 
 def _warn_of_surprises(summary: Summary, options: ThinOptions) -> None:
-    if summary.skipped:
-        warn(f"skipped {summary.skipped:,} bad {'row' if summary.skipped == 1 else 'rows'}")
+    warn_of_skipped(summary.skipped)
     if options.quota is not None and summary.n < options.quota.amount < np.inf:
         warn(f"there are only {summary.n:,} rows, so all are kept")
 

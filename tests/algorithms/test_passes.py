@@ -9,7 +9,7 @@ from spark_kcenter.rows import Rows
 from spark_kcenter.runtime import dataset
 from spark_kcenter.runtime.dataset import Dataset
 from spark_kcenter.runtime.lineage import ShallowLineage
-from spark_kcenter.runtime.local import LocalEngine
+from spark_kcenter.runtime.local import LocalEngine, SimulatedLocalSpark
 from tests.conftest import allow_tiny_inputs, jobs_of, spread_over
 from tests.oracles import METRICS, assert_exact, plain_gon, points_for, radius_of
 
@@ -27,7 +27,7 @@ def in_passes(monkeypatch):
             patch.setattr("spark_kcenter.reading.load._in_final_partitions", spread)
             return gon(points, k, **options)
 
-    def spread(data, _, partitions, *__):
+    def spread(data, _, partitions, *__, **___):
         return data.repartitioned(partitions or 1)
 
     return run
@@ -146,3 +146,13 @@ def test_centers_above_pysparks_limit_are_refused_beforehand(monkeypatch):
         InputError, match=r"2 GB .* lower k to 4,093, or store the points as float32"
     ):
         capacity.refuse_if_unsendable(data(np.float64), 8000)
+
+
+def test_a_large_block_is_cached_in_pieces(monkeypatch, random):
+    monkeypatch.setattr("spark_kcenter.runtime.dataset._BLOCK_BYTES", 4000)
+    engine = SimulatedLocalSpark()
+    rows = Rows(random.random((1000, 2)), np.arange(1000))
+    data = Dataset(engine, engine.parallelize([rows, rows[:0]]), (1000, 0), width=2)
+    cached = data.with_blocks("copying", data.blocks)
+    assert [len(block) for block in cached.blocks.collect()] == [100] * 10
+    np.testing.assert_array_equal(cached.gather("gathering").points, rows.points)

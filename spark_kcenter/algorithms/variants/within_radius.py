@@ -150,7 +150,7 @@ def _solution_of_cover(
 
 def _picks_that_fit(uncovered: Dataset[Rows], capacity: int) -> int:
     """Return the most picks per machine whose union, as a rule, fits on one machine."""
-    machines = sum(ceil(size / capacity) for size in uncovered.sizes)
+    machines = sum(ceil(size / capacity) for size in uncovered.machine_sizes)
     shares = min(max(2, machines), _MOST_SHARES_OF_CAPACITY)
     return max(1, capacity // shares)
 

@@ -16,6 +16,7 @@ from ...options import ColumnChoice
 from ...runtime import engine_for
 from ...runtime.engine import RDD, Engine
 from ...runtime.local import SimulatedLocalSpark
+from ...runtime.shared_tasks import MachineRanges
 from ...storage import Location
 from ..batch import Batch
 from ..columns import Column
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 PARTITION_BYTES = 2**28  # the most for one task by default, which is a few seconds of work
+# Tasks for each core. Fewer would leave cores idle at the end of a stage; more only add overhead.
+_AMPLE_TASKS_PER_CORE = 8
 
 
 class Run(NamedTuple):
@@ -44,11 +47,13 @@ class Scan:
         batches: in row order.
         runs: the rows of each partition, if they can be counted without reading them.
         cheap: whether reading the batches again is as fast as a cache would be.
+        machines: the partitions that were wished for, if several of them share each actual one.
     """
 
     batches: RDD[Batch]
     runs: list[list[Run]] | None = None
     cheap: bool = False
+    machines: MachineRanges | None = None
 
 
 class Source(ABC):
@@ -133,7 +138,8 @@ class Source(ABC):
         """Return the rows, lazily.
 
         With `names`, the batches have at least those columns, and are meant for several passes.
-        Without, they have whole rows. `partitions` is a wish, which a source may ignore.
+        Without, they have whole rows. `partitions` is a wish, which a source may ignore. For
+        several passes it may also meet it by `Scan.machines`.
         """
 
     def check_unchanged(self) -> None:  # noqa: B027
@@ -188,3 +194,9 @@ def default_partitions(engine: Engine, size: float) -> int:
     cores = engine.cores_for(size)
     waves = ceil(size / (PARTITION_BYTES * cores))
     return cores * max(1, waves)
+
+
+def tasks_for(machines: int, engine: Engine, size: float) -> int:
+    """Return how many tasks should run that many machines, which hold `size` bytes in all."""
+    ample = max(_AMPLE_TASKS_PER_CORE * engine.parallelism, default_partitions(engine, size))
+    return min(machines, ample)

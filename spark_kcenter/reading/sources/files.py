@@ -6,20 +6,22 @@ them, as moving rows through the JVM would cost more than clustering them.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
 from ...limits import planned_width
 from ...options import Dialect
 from ...runtime.engine import RDD, Engine
+from ...runtime.shared_tasks import MachineRanges
 from ...storage import Location, locate_input
 from ...storage.files import File, check_unchanged
 from ...storage.listing import list_files
 from ..batch import VALUE_BYTES, Batch
 from ..formats import Reader, inspect
-from .base import Run, Scan, Source, default_partitions
+from .base import Run, Scan, Source, default_partitions, tasks_for
 from .file_columns import InspectedFile, MappedFile, map_files, merge_columns
-from .shares import FileRange, Share, cut_into_shares, read_shares
+from .shares import FileRange, Share, cut_into_shares, join_shares, read_shares
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -118,23 +120,28 @@ class FileSource(Source):
     ) -> Scan:
         files = map_files(self._files, names)
         row_counts = [file.reader.rows for file in files if file.reader.rows is not None]
-        if len(row_counts) == len(files):
-            return self._scan_by_rows(engine, files, row_counts, partitions)
-        return self._scan_by_bytes(engine, files, partitions)
+        if len(row_counts) < len(files):
+            return self._scan_by_bytes(engine, files, partitions)
 
-    def _scan_by_rows(
-        self, engine: Engine, files: list[MappedFile], row_counts: list[int], partitions: int | None
-    ) -> Scan:
-        """Scan binary files, whose metadata tells how many rows each partition will have."""
         columns = [column for column in self.columns if column.name in files[0].own_names]
         width = sum(planned_width(column.width, column.planned_values) for column in columns)
-        count = partitions or default_partitions(engine, VALUE_BYTES * sum(row_counts) * width)
+        size = VALUE_BYTES * sum(row_counts) * width
+        count = partitions or default_partitions(engine, size)
         shares = cut_into_shares(files, row_counts, count, by_rows=True)
-        batches = self._read(engine, shares)
+        task_count = count if names is None else tasks_for(count, engine, size)
+        return self._scan_by_rows(engine, shares, task_count)
+
+    def _scan_by_rows(self, engine: Engine, shares: list[Share], task_count: int) -> Scan:
+        """Scan binary files, whose metadata tells how many rows each partition will have."""
+        machines = None
+        if task_count < len(shares):
+            sizes = (sum(_as_run(rows).rows for rows in share) for share in shares)
+            machines = MachineRanges.without_gaps([0, *accumulate(sizes)])
+            shares = join_shares(shares, task_count)
         runs = [[_as_run(rows) for rows in share] for share in shares]
         # From a mounted disk, such files are read again as fast as from Spark's cache.
         are_mounted = not any(location.is_remote for location in self.locations())
-        return Scan(batches, runs, cheap=are_mounted)
+        return Scan(self._read(engine, shares), runs, cheap=are_mounted, machines=machines)
 
     def _scan_by_bytes(
         self, engine: Engine, files: list[MappedFile], partitions: int | None

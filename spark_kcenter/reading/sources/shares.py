@@ -7,7 +7,7 @@ its count without being read, and otherwise in bytes.
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, groupby, pairwise
 from typing import NamedTuple
 
 from ...runtime.engine import even_offsets
@@ -73,6 +73,16 @@ def _choose_cuts(
         cuts.append(max(cuts[-1], _Cut(index, offset)))
     cuts.append(_Cut(len(files) - 1, lengths[-1]))
     return cuts
+
+
+def join_shares(shares: list[Share], count: int) -> list[Share]:
+    """Join consecutive shares of rows into `count`, so that each reads a file as one range."""
+    joined = []
+    for start, stop in pairwise(even_offsets(len(shares), count)):
+        ranges = chain.from_iterable(shares[start:stop])
+        by_file = [list(parts) for _, parts in groupby(ranges, key=lambda part: part.file.index)]
+        joined.append([parts[0]._replace(stop=parts[-1].stop) for parts in by_file])
+    return joined
 
 
 def read_shares(shares: Iterator[Share]) -> Iterator[Batch]:

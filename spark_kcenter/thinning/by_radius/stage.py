@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.arrays import Array
 from ...rows import AnnotatedRows
-from ...runtime.dataset import Dataset
+from ...runtime.dataset import Dataset, bytes_per_row, in_cacheable_blocks
 from ...runtime.engine import RDD, Broadcast
 from ..ranked import Dropped, Drops, RankedRows
 from .cells import Visits
@@ -46,7 +46,8 @@ class Stage:
         self, name: str, data: Dataset[RankedRows], outcomes: RDD[Outcome]
     ) -> Dataset[RankedRows]:
         """Compute the outcomes of `data`. Record the drops, and return the rows, cached."""
-        cached = data.engine.cache(outcomes)
+        cacheable = in_cacheable_blocks(outcomes, bytes_per_row(data.width), data.engine)
+        cached = data.engine.cache(cacheable)
         self.dropped.add(name, _of_type(Drops, cached))
         rows = data.with_blocks(name, _of_type(RankedRows, cached))
         data.engine.uncache(cached)
