@@ -68,7 +68,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "boxes for the bound",
         partial(gon, cloud[:20_000], 5000, candidates=cloud),
-        replacing("neighbours._BOXED_ROWS", 2**20),  # more rows than the call has
+        replacing("neighbours._BOXES_FROM_ROWS", UNREACHABLE),
     )
     yield Case(
         "the screen",

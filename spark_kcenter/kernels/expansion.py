@@ -102,12 +102,13 @@ class Expansion:
 
     def right(self, coordinates: Array) -> Array:
         """Return the (m, d + 1) rows [-2c, |c|^2] for the coordinates of m centers."""
-        shifted = np.subtract(coordinates, self.origin, dtype=np.float64)
-        m, d = shifted.shape
+        m, d = coordinates.shape
         right = np.empty((m, d + 1), self.left.dtype)
-        with np.errstate(over="ignore"):  # callers ask `overflows`
-            np.multiply(shifted, -2, out=right[:, :d], casting="same_kind")
-            right[:, d] = squared_lengths(shifted)
+        for part in slices(m, _VALUES_PER_SHIFT // d):
+            shifted = np.subtract(coordinates[part], self.origin, dtype=np.float64)
+            with np.errstate(over="ignore"):  # callers ask `overflows`
+                np.multiply(shifted, -2, out=right[part, :d], casting="same_kind")
+                right[part, d] = squared_lengths(shifted)
         return right
 
     def overflows(self, *squares: Array) -> bool:

@@ -229,10 +229,13 @@ class Cosine(Euclidean):
     jitter = _SPHERE_JITTER
 
     def embed(self, points: Array) -> Array:
-        directions = super().embed(points).astype(np.float64)
-        # Dividing by the largest entry first gives parallel vectors the very same coordinates.
-        directions /= np.abs(directions).max(axis=1, keepdims=True)
-        directions /= np.sqrt(squared_lengths(directions))[:, None]
+        directions = np.empty(points.shape)
+        for part in slices(len(points), CACHE_VALUES // self.d):
+            vectors = directions[part]
+            vectors[:] = super().embed(points[part])
+            # Dividing by the largest entry first gives parallel vectors the very same coordinates.
+            vectors /= np.abs(vectors).max(axis=1, keepdims=True)
+            vectors /= np.sqrt(squared_lengths(vectors))[:, None]
         return directions
 
     def distance(self, keys: Array) -> Array:

@@ -40,14 +40,17 @@ _TILE_PAIRS = TABLE_VALUES // 2
 # Rows in such a tile, at least, so that reading all of b is shared among several.
 _LEAST_TILE_ROWS = 64
 
-# Rows in a box, at least. For fewer, the calls cost more than the box rules out.
-_BOXED_ROWS = 256
-# Rows in a box, at most, as a multiple of that. A larger box rules out less.
-_LARGEST_BOX = 4
-# Rows in a slab of boxes, as a multiple of that. The slab's own box rules out most of b once.
-_BOXES_PER_SLAB = 64
-# Points of b that a box should hold, if a and b are spread alike.
-_COLUMNS_PER_BOX = 4
+# Points of a and of b from which boxes rule out more than their calls cost.
+_BOXES_FROM_ROWS = 1024
+_BOXES_FROM_COLUMNS = 256
+# Rows in a box, if a and b have equally many points. A larger box takes in more of b, and a smaller
+# one more calls; the two costs balance at a size that goes with the root of len(a) / len(b).
+_USUAL_BOX_ROWS = 96
+_LEAST_BOX_ROWS = 16
+_MOST_BOX_ROWS = 1024
+# Boxes that are expanded together. A longer run is cut into parts, each with fewer of b near it.
+_BOXES_PER_SLAB = 32
+_PARTS_PER_RUN = 4
 
 # Share of a tile's pairs that are near, above which a product adds weights faster than a list.
 _DENSE_TILE = 1 / 30
@@ -174,7 +177,7 @@ def _tiles(
     products_pay = metric.is_euclidean and key != np.inf and a.size * len(b) >= _WORTH_PRODUCTS
     if not products_pay:
         return _tiles_by_keys(search)
-    fills_boxes = len(a) > _LARGEST_BOX * _BOXED_ROWS and len(b) > _BOXED_ROWS
+    fills_boxes = len(a) > _BOXES_FROM_ROWS and len(b) > _BOXES_FROM_COLUMNS
     if metric.is_low_dimensional and fills_boxes and not keep_order:
         return _tiles_by_boxes(search)
     return _tiles_by_products(search)
@@ -202,15 +205,21 @@ def _tiles_by_products(search: _Search) -> Iterator[_Tile]:
 
 def _tiles_by_boxes(search: _Search) -> Iterator[_Tile]:
     """Yield tiles of products with the nearby points of b, in the order of a curve through a."""
-    metric = search.metric
-    order = curve_order(metric.embed(search.a))
-    wanted_rows = _COLUMNS_PER_BOX * len(search.a) // len(search.b_coordinates)
-    box_rows = int(np.clip(wanted_rows, _BOXED_ROWS, _LARGEST_BOX * _BOXED_ROWS))
-    for part in slices(len(order), _BOXES_PER_SLAB * _BOXED_ROWS):
-        rows = order[part]
-        points = search.a.take(rows, axis=0)
-        columns = _near_box(metric.embed(points), search.b_coordinates, search.key)
-        yield from _Slab(search, rows, points, columns).boxed_tiles(box_rows)
+    coordinates = search.metric.embed(search.a)
+    wanted_rows = _USUAL_BOX_ROWS * (len(search.a) / len(search.b_coordinates)) ** 0.5
+    box_rows = int(np.clip(wanted_rows, _LEAST_BOX_ROWS, _MOST_BOX_ROWS))
+
+    def tiles_of_run(rows: Array, columns: Array) -> Iterator[_Tile]:
+        others = search.b_coordinates.take(columns, axis=0)
+        columns = columns[_near_box(coordinates.take(rows, axis=0), others, search.key)]
+        if len(rows) <= _BOXES_PER_SLAB * box_rows:
+            points = search.a.take(rows, axis=0)
+            yield from _Slab(search, rows, points, columns).boxed_tiles(box_rows)
+        elif len(columns):
+            for part in np.array_split(rows, _PARTS_PER_RUN):
+                yield from tiles_of_run(part, columns)
+
+    return tiles_of_run(curve_order(coordinates), np.arange(len(search.b_coordinates)))
 
 
 def _near_box(inside: Array, others: Array, key: float) -> Array:
@@ -256,7 +265,7 @@ def _is_imprecise(slack: Array, search: _Search) -> Array:
 class _Slab:
     """Some rows of a and columns of b, expanded once for the products of many tiles.
 
-    `rows` and `columns` are positions in a and b, and `points` is a[rows].
+    `rows` and `columns` are positions in a and b, the latter ascending, and `points` is a[rows].
     """
 
     def __init__(self, search: _Search, rows: Array, points: Array, columns: Array) -> None:
@@ -264,7 +273,9 @@ class _Slab:
         self._rows = rows
         self._points = points
         self._columns = columns
-        self._column_coordinates = search.b_coordinates[columns]
+        self._column_coordinates = search.b_coordinates
+        if len(columns) < len(search.b_coordinates):
+            self._column_coordinates = search.b_coordinates[columns]
         self._expansion, self._right, slack = _factors(search, points, self._column_coordinates)
         self._is_imprecise = _is_imprecise(slack, search)
         # No pair within the radius can score above its row's limit.

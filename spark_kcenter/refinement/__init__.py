@@ -21,5 +21,5 @@ on any number of cores. Pools and graphs never change, so threads may share them
 its tuned numbers in a dataclass.
 
 Most modules here load Numba. Those that executors or a plain fit import do not: settings.py,
-pool/passes.py, graph/symmetric.py and exact/cover_sets.py.
+pool/passes.py, graph/slabs.py and exact/cover_sets.py.
 """

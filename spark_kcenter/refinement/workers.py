@@ -18,6 +18,7 @@ from .stopping import Deadline
 from .work import TUNING
 
 T = TypeVar("T")
+Slab = TypeVar("Slab")
 
 
 class Workers:
@@ -36,6 +37,19 @@ class Workers:
         with ThreadPoolExecutor(self._cores) as threads:
             return list(threads.map(lambda task: task(), tasks))
 
+    def run_until_deadline(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Do as `run_all` does, but past the deadline return only the first tasks' results."""
+
+        def unless_late(task: Callable[[], T]) -> T | None:
+            return None if self.deadline.has_passed() else task()
+
+        results = []
+        for result in self.run_all([partial(unless_late, task) for task in tasks]):
+            if result is None:
+                break
+            results.append(result)
+        return results
+
     def split_range(self, loop: Callable[[int, int], T], count: int, work: float) -> list[T]:
         """Run `loop(start, stop)` on parts of range(count), as many as the work is worth."""
         parts = min(self._cores, int(work // TUNING.worth_a_thread) + 1)
@@ -44,8 +58,8 @@ class Workers:
 
     def map_slabs(
         self,
-        function: Callable[[Array, Array], T],
-        slabs: Sequence[Array],
+        function: Callable[[Slab, Array], T],
+        slabs: Sequence[Slab],
         shared: Array,
         multiply_adds: float,
     ) -> list[T]:
@@ -57,13 +71,4 @@ class Workers:
                 return engine.map_in_tasks(
                     "finding neighbours", lambda slab: function(slab, broadcast.value), slabs
                 )
-
-        def unless_late(slab: Array) -> T | None:
-            return None if self.deadline.has_passed() else function(slab, shared)
-
-        results = []
-        for result in self.run_all([partial(unless_late, slab) for slab in slabs]):
-            if result is None:
-                break
-            results.append(result)
-        return results
+        return self.run_until_deadline([partial(function, slab, shared) for slab in slabs])

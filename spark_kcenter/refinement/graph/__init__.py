@@ -2,6 +2,7 @@
 
 lists.py      sparse 0-1 matrices, and their products with vectors
 graph.py      the graph, and the set cover problems that are cut from it
-symmetric.py  half the products, where every row is a witness and a site
+finding.py    measuring the lists of new witnesses
+slabs.py      one task of that, which an executor may run
 witnesses.py  which rows a new graph starts with
 """

@@ -9,20 +9,18 @@ Nearness is in float32, so a pair at the very radius may fall on either side. Th
 search or weaken a certificate, but every result is measured again in float64 by a pass.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arrays import Array, slices
+from ...kernels.arrays import Array
 from ...kernels.compiled.jit import compiled
 from ...kernels.neighbours import Neighbours
 from ..pool.pool import Cover, Pool
 from ..workers import Workers
+from .finding import estimate_list_size, find_all_lists, find_lists, joined
 from .lists import Lists
-from .symmetric import mirrored, neighbours_from_slab_on
 from .tuning import TUNING
 
 
@@ -68,14 +66,10 @@ class NeighbourGraph:
         if not pool.rows_are_sites or pool.costs.has_spatial_index:
             return empty.extended(rows, workers)
 
-        # Distances among the rows are symmetric, so each slab is measured only to later rows.
-        slabs = empty._slabs_of(rows, empty.typical_list_size(rows))
-        find = partial(neighbours_from_slab_on, pool.costs, reach)
-        multiply_adds = pool.costs.work_per_pair * len(pool) ** 2 / 2
-        parts = workers.map_slabs(find, slabs, pool.sites.points, multiply_adds)
-        if len(parts) < len(slabs):
+        found = find_all_lists(pool, reach, workers)
+        if found is None:
             return empty
-        sizes, members, nearness = mirrored(_joined(parts))
+        sizes, members, nearness = found
         return cls(pool, reach, rows, Lists.of_sizes(sizes, members), nearness)
 
     @property
@@ -122,9 +116,10 @@ class NeighbourGraph:
             list_size = self.typical_list_size(rows)
         rows = np.sort(rows[: max(1, int(free_pairs / list_size))])
 
+        rows, found = find_lists(self.pool, self.reach, rows, list_size, workers)
         own = Neighbours(self.lists.sizes, self.lists.members, self.nearness)
-        sizes, members, nearness = _joined([own, *self._find_lists(rows, list_size, workers)])
-        witnesses = np.concatenate([self.witnesses, rows])[: len(sizes)]
+        sizes, members, nearness = joined([own, *found])
+        witnesses = np.concatenate([self.witnesses, rows])
         lists = Lists.of_sizes(sizes, members)
         return replace(self, witnesses=witnesses, lists=lists, nearness=nearness)
 
@@ -152,9 +147,7 @@ class NeighbourGraph:
 
     def typical_list_size(self, rows: Array) -> float:
         """Estimate the mean size of these rows' lists from a few of them. It is at least 1."""
-        probes = self.pool.rows.points[rows[:: len(rows) // TUNING.probed_rows + 1]]
-        found = self._finder(list_size=0)(probes, self.pool.sites.points)
-        return float(found.sizes.mean()) + 1
+        return estimate_list_size(self.pool, self.reach, rows)
 
     # Questions at a radius up to the reach.
 
@@ -192,13 +185,14 @@ class NeighbourGraph:
         _find_fullest(self.lists, self.nearness, self.nearness_at(radius), ball_weights, fullest)
         return fullest
 
-    def cover(self, centers: Array) -> Cover:
-        """Return how the centers serve the pool. A complete graph spares measuring for that.
+    def cover(self, centers: Array, earlier: Cover) -> Cover:
+        """Return how the centers serve the pool, given the cover that they were moved from.
 
-        A row with no center in its list then gets center 0, and so some distance beyond the reach.
+        A complete graph spares measuring for that. A row with no center in its list then gets
+        center 0, and so some distance beyond the reach.
         """
         if not self.is_complete:
-            return self.pool.cover(centers)
+            return self.pool.cover(centers, earlier)
         k = len(centers)
         label_of_site = np.full(len(self.pool.sites), k, np.int32)
         label_of_site[centers] = np.arange(k)
@@ -212,44 +206,9 @@ class NeighbourGraph:
         rows = rows[firsts]
         return rows[~np.isin(rows, self.witnesses, kind="table")]
 
-    def _find_lists(self, rows: Array, list_size: float, workers: Workers) -> list[Neighbours]:
-        pool = self.pool
-        slabs = [pool.rows.points[slab] for slab in self._slabs_of(rows, list_size)]
-        multiply_adds = self._multiply_adds_per_list * len(rows)
-        return workers.map_slabs(self._finder(list_size), slabs, pool.sites.points, multiply_adds)
-
-    @property
-    def _multiply_adds_per_list(self) -> float:
-        costs = self.pool.costs
-        return 1.0 if costs.has_spatial_index else costs.work_per_pair * len(self.pool.sites)
-
-    def _slabs_of(self, rows: Array, list_size: float) -> list[Array]:
-        affordable_rows = TUNING.slab_multiply_adds / self._multiply_adds_per_list
-        slab_rows = min(TUNING.slab_pairs / list_size, max(TUNING.least_slab_rows, affordable_rows))
-        return [rows[part] for part in slices(len(rows), int(slab_rows))]
-
-    def _finder(self, list_size: float) -> Callable[[Array, Array], Neighbours]:
-        """Return a function from the points of some rows, and of all sites, to the rows' lists."""
-        pool = self.pool
-        if not pool.costs.has_spatial_index:
-            return partial(
-                pool.costs.neighbours, radius=self.reach
-            )  # small enough to send to tasks
-        boxes = pool.site_boxes
-
-        def by_boxes(points: Array, _: Array) -> Neighbours:
-            room = int(TUNING.expected_pairs_margin * list_size * len(points)) + TUNING.spare_pairs
-            return boxes.neighbours(pool.metric.embed(points), pool.metric.key(self.reach), room)
-
-        return by_boxes
-
     def _room_for_pairs(self) -> Lists:
         """Return arrays for the loops below to fill. They write one place past the pairs kept."""
         return Lists(np.zeros_like(self.lists.starts), np.empty(self.pair_count + 1, np.uint32))
-
-
-def _joined(parts: list[Neighbours]) -> Neighbours:
-    return Neighbours(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
 # Whether a pair is near is unpredictable, so these loops multiply or add by that, and do not

@@ -21,6 +21,7 @@ class GraphTuning:
     net_least_distance: float = 0.5  # from the initial centers, as a share of the reach
 
     probed_rows: int = 32  # their lists tell how long the others' will be
+    probed_sites: int = 2**13  # that those are measured to, without a spatial index
     unprobed_pairs: int = 2**24  # rows times sites, up to which it is quicker not to probe
     unprobed_density: float = 1 / 16  # the share of those pairs that is then expected
     expected_pairs_margin: float = 1.5  # room in a slab's arrays, over the estimate

@@ -75,12 +75,15 @@ class PoolKeeper:
         self._is_complete = has_all_rows and has_all_sites
         self._brought = self._sample[:0]  # the newest first
         self.pool = self._pool_of(self._sample, self._sample)
+        self._last_cover: Cover | None = None  # of the present pool
         if not self._is_complete:
             self.measure(_GATHERING, centers, None, centers.numbers)
 
     def cover_of(self, centers: Rows) -> Cover:
         """Return how these centers serve the pool. They must be among its sites."""
-        return self.pool.cover(self.pool.site_index.find(centers.numbers).positions)
+        positions = self.pool.site_index.find(centers.numbers).positions
+        self._last_cover = self.pool.cover(positions, earlier=self._last_cover)
+        return self._last_cover
 
     def measure(
         self, name: str, centers: Rows, certificate: Certificate | None, rows_in_use: Array
@@ -162,6 +165,7 @@ class PoolKeeper:
             kept += self._problem.measure_to_initial_centers(centers)
         is_site = self._random.random(len(self._sample)) < self._site_share
         self.pool = self._pool_of(kept + self._sample, kept + self._sample[is_site])
+        self._last_cover = None
 
     def _pool_of(self, rows: MeasuredRows, rows_for_sites: MeasuredRows) -> Pool:
         """Return a pool of the rows, each once. Listed sites take the place of `rows_for_sites`."""

@@ -30,7 +30,8 @@ class Cover(NamedTuple):
 
     Attributes:
         centers: (k,) positions among the pool's sites.
-        labels: (n,) each row's nearest center, as an index into `centers`.
+        labels: (n,) each row's nearest center, as an index into `centers`. Where an initial center
+            is nearer still, it may be any.
         distances: (n,) to that center, or to an initial center if one is nearer.
         radius: the largest distance, outliers aside.
     """
@@ -113,9 +114,32 @@ class Pool:
     def site_index(self) -> NumberIndex:
         return self.row_index if self.rows_are_sites else NumberIndex(self.sites.numbers)
 
-    def cover(self, centers: Array) -> Cover:
-        """Measure all rows to the sites at these positions."""
-        labels, distances = self.costs.nearest(self.rows.points, self.sites.points[centers])
+    def cover(self, centers: Array, earlier: Cover | None = None) -> Cover:
+        """Measure all rows to the sites at these positions.
+
+        Given an `earlier` cover of this pool, a row whose center has stayed is measured only to the
+        new ones.
+        """
+        points = self.rows.points
+        center_points = self.sites.points[centers]
+        if earlier is None:
+            return self._cover(centers, *self.costs.nearest(points, center_points))
+
+        label_of_site = np.full(len(self.sites), -1, np.int32)
+        label_of_site[centers] = np.arange(len(centers))
+        labels = label_of_site[earlier.centers][earlier.labels]
+        distances = earlier.distances.copy()
+        served = np.flatnonzero(labels >= 0)
+        orphans = np.flatnonzero(labels < 0)
+        if len(orphans):
+            labels[orphans], distances[orphans] = self.costs.nearest(points[orphans], center_points)
+
+        new = np.flatnonzero(~np.isin(centers, earlier.centers))
+        if len(new) and len(served):
+            nearest_new, to_new = self.costs.nearest(points[served], center_points[new])
+            is_nearer = to_new < distances[served]
+            labels[served[is_nearer]] = new[nearest_new[is_nearer]]
+            distances[served[is_nearer]] = to_new[is_nearer]
         return self._cover(centers, labels, distances)
 
     def cover_with_labels(self, centers: Array, labels: Array) -> Cover:

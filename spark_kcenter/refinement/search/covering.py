@@ -71,7 +71,7 @@ class CoverSearch:
         budget.spend(setup_work)
         self._weights = np.maximum(self._weights, swaps.weights)
         centers = self.graph.pool.without_repeats(sites[swaps.centers], spares=start.centers)
-        return Attempt(self.graph.cover(centers), outcome, swaps.uncovered_count)
+        return Attempt(self.graph.cover(centers, start), outcome, swaps.uncovered_count)
 
     def without_least_useful(
         self, cover: Cover, count: int, radius: float, budget: WorkBudget

@@ -107,13 +107,12 @@ class RadiusSearch:
             self._to_resume = None
             return attempt
 
-        if (
-            is_stuck and relaxation is not None
-        ):  # moving all centers a little may do what swaps cannot
+        if is_stuck and relaxation is not None:
+            # Moving all centers a little may do what swaps cannot.
             self._covering.add_witnesses(attempt.cover, radius, budget)
             budget.spend(relaxation.work(TUNING.polishing_stages))
             centers = relaxation.polished(attempt.cover, TUNING.polishing_stages)
-            polished = self._covering.graph.cover(centers)
+            polished = self._covering.graph.cover(centers, attempt.cover)
             attempt = attempt._replace(cover=best_of(attempt.cover, polished))
         self._to_resume = attempt.cover
         return attempt

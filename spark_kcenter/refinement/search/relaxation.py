@@ -18,7 +18,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...kernels.arrays import Array, largest, least_per_group
-from ...kernels.compiled.jit import compiled
+from ...kernels.compiled.jit import Integer, compiled
 from ...kernels.metrics import Euclidean
 from ...kernels.nearest import nearest
 from ...runtime.engine import progress
@@ -30,6 +30,8 @@ from .tuning import RELAXATION as TUNING
 # By axis. Their multiples, modulo 1, fall evenly in the unit cube: a Kronecker sequence.
 _SHAKE_STRIDES = np.sqrt([2, 3, 5, 7])
 _TINY = 1e-300  # stands in for the 0 of an empty cluster, which would be divided by
+_RANK_MASK = 0xFF  # has room for the rank of any nearby center
+_LARGEST_INT64 = 2**63 - 1
 
 # The numbers of the axes. A tuple's length is part of its type, so Numba unrolls the loops over it.
 Axes = tuple[int, ...]
@@ -41,7 +43,7 @@ class _Rows(NamedTuple):
     Attributes:
         coordinates: (m, d) float64.
         to_initial_centers: (m,) keys. A row pulls at no center that is farther than that.
-        labels: (m,) each row's nearest center, which the steps keep up to date.
+        labels: (m,) uint32, each row's nearest center, which the steps keep up to date.
     """
 
     coordinates: Array
@@ -54,14 +56,12 @@ class _Centers(NamedTuple):
 
     Attributes:
         coordinates, velocities: (k, d), which the steps change.
-        nearby: (k, j) the centers nearest to each, by rising distance and itself first.
-        safe_keys: (k, j) a row within this key of its center is no nearer to that nearby one.
+        nearby: (k, j) uint32, the centers nearest to each, itself included.
     """
 
     coordinates: Array
     velocities: Array
     nearby: Array
-    safe_keys: Array
 
 
 def relaxation_for(pool: Pool, cover: Cover, workers: Workers) -> "Relaxation | None":
@@ -102,7 +102,10 @@ class Relaxation:
         stages = int(np.clip(work / self.work(1), TUNING.least_stages, TUNING.most_stages))
         progress.info("moving the centers freely")
         affordable_pairs = round(work / self.work(stages))
-        useful_pairs = len(self._pool) // TUNING.rows_per_pair_of_descents
+        useful_pairs = min(
+            len(self._pool) // TUNING.rows_per_pair_of_descents,
+            TUNING.pairs_of_descents_times_k // len(cover.centers),
+        )
         forces = TUNING.forces[: 2 * max(1, min(affordable_pairs, useful_pairs))]
         descents = [
             partial(self._descend, cover, stages, force * self._spacing) for force in forces
@@ -132,17 +135,16 @@ class Relaxation:
         k, d = coordinates.shape
         points = self._pool.coordinates[rows].astype(np.float64)
         labels, _ = nearest(points, coordinates, Euclidean(d))
-        pulling = _Rows(points, self._to_initial_centers[rows], labels)
+        pulling = _Rows(points, self._to_initial_centers[rows], labels.astype(np.uint32))
         velocities = np.zeros_like(coordinates)
         ranks = range(1, min(k, TUNING.nearby_centers) + 1)
         for stage, count in enumerate(squarings):
             if self._workers.deadline.has_passed():
                 break
-            distances, nearby = KDTree(coordinates).query(coordinates, ranks)
-            safe_keys = (distances / 2) ** 2 / TUNING.drift_allowance
+            _, nearby = KDTree(coordinates).query(coordinates, ranks)
             steps = stage * TUNING.steps_per_stage + np.arange(TUNING.steps_per_stage)
             offsets = shake * (steps[:, None] * _SHAKE_STRIDES[:d] % 1 - 0.5)
-            centers = _Centers(coordinates, velocities, nearby, safe_keys)
+            centers = _Centers(coordinates, velocities, nearby.astype(np.uint32))
             _take_steps(pulling, centers, count, offsets, TUNING.momentum, tuple(range(d)))
 
     def _keys_to(self, coordinates: Array, cover: Cover) -> Array:
@@ -189,38 +191,43 @@ def _take_steps(
     power = 2 + 2 ** (squarings + 1)  # p, for which a row's pull is its distance ** (p - 2)
     for offset in offsets:
         shaken = centers.coordinates + offset
-        largest_keys = _assign_rows(rows, centers, shaken, keys, axes)
+        largest_keys = _assign_rows(rows, centers.nearby, shaken, keys, axes)
         mean_pulls = _mean_pulls(rows, shaken, keys, largest_keys, squarings, axes)
         centers.velocities[:] = momentum * centers.velocities + mean_pulls / power
         centers.coordinates[:] += centers.velocities
 
 
 @compiled
-def _assign_rows(rows: _Rows, centers: _Centers, shaken: Array, keys: Array, axes: Axes) -> Array:
-    """Update the rows' labels, and fill in their keys. Return each cluster's largest key."""
+def _assign_rows(rows: _Rows, nearby: Array, shaken: Array, keys: Array, axes: Axes) -> Array:
+    """Update the rows' labels, and fill in their keys. Return each cluster's largest key.
+
+    A row looks only among the centers that are nearby its last one.
+    """
     points, to_initial_centers, labels = rows
-    _, _, nearby, safe_keys = centers
-    largest_keys = np.full(len(shaken), _TINY)
+    k, nearby_count = nearby.shape
+    around = np.empty((k, len(axes), nearby_count))  # their coordinates, side by side
+    for center in range(k):
+        for axis in range(len(axes)):
+            for rank in range(nearby_count):
+                around[center, axis, rank] = shaken[nearby[center, rank], axis]
+
+    largest_keys = np.full(k, _TINY)
     for row in range(len(points)):
         home = labels[row]
-        key_to_home = 0.0
-        for axis in range(len(axes)):
-            key_to_home += (points[row, axis] - shaken[home, axis]) ** 2
-
-        least_key = key_to_home
-        for rank in range(1, nearby.shape[1]):
-            if key_to_home < safe_keys[home, rank]:  # and so for all later ranks
-                break
-            other = nearby[home, rank]
+        # Keys sort as their bits do. With the rank in the last few, one minimum of integers finds
+        # both the least key and its center, and that loop vectorizes.
+        least: Integer = _LARGEST_INT64
+        for rank in range(nearby_count):
             key = 0.0
             for axis in range(len(axes)):
-                key += (points[row, axis] - shaken[other, axis]) ** 2
-            if key < least_key:
-                least_key = key
-                labels[row] = other
+                key += (points[row, axis] - around[home, axis, rank]) ** 2
+            least = min(least, (np.float64(key).view(np.int64) & ~_RANK_MASK) | rank)
+        label = nearby[home, np.uint64(least & _RANK_MASK)]
+        least_key = np.int64(least & ~_RANK_MASK).view(np.float64)
 
+        labels[row] = label
         keys[row] = least_key if least_key < to_initial_centers[row] else 0.0
-        largest_keys[labels[row]] = max(largest_keys[labels[row]], keys[row])
+        largest_keys[label] = max(largest_keys[label], keys[row])
     return largest_keys
 
 

@@ -89,7 +89,6 @@ class RelaxationTuning:
     steps_per_stage: int = 20
     momentum: float = 0.75
     nearby_centers: int = 16  # of a row's center, among which it looks for a nearer one
-    drift_allowance: float = 1.2  # on a key, for what centers move during a stage
     work_per_row_and_step: int = 6
 
     # A row's pull is its key to the power 2 ** squarings. Squarings rise from stage to stage.
@@ -103,6 +102,7 @@ class RelaxationTuning:
     # Where they land is partly luck, so there are as many as the work allows, in pairs.
     forces: tuple[float, ...] = (2, 3, 1, 5, 1.5, 4, 2.5, 7)
     rows_per_pair_of_descents: int = 10_000  # among fewer, swaps make better use of the time
+    pairs_of_descents_times_k: int = 4000  # over many centers, luck evens out
     passes_of_work: int = 4
     least_stages: int = 16
     most_stages: int = 60  # nor does a longer one

@@ -1,7 +1,9 @@
-"""Finding all near pairs among some points at half the cost, as distances are symmetric.
+"""Listing the sites near a slab of rows, which is one task of finding.py.
 
-Executors may run the first function, so this module uses no Numba.
+Executors may run these tasks, so this module uses no Numba.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,6 +11,24 @@ from scipy.sparse import csr_array
 from ...kernels.arrays import Array
 from ...kernels.neighbours import Neighbours
 from ...problem.costs import Costs
+
+
+class Slab(NamedTuple):
+    """Some points, and the ascending positions of the sites that may be near them: None for all."""
+
+    points: Array
+    sites: Array | None
+
+    def site_count(self, all_sites: int) -> int:
+        return all_sites if self.sites is None else len(self.sites)
+
+
+def neighbours_of_slab(costs: Costs, reach: float, slab: Slab, site_points: Array) -> Neighbours:
+    """List for each of the slab's points the positions of the sites within the reach."""
+    if slab.sites is None:
+        return costs.neighbours(slab.points, site_points, reach)
+    found = costs.neighbours(slab.points, site_points[slab.sites], reach)
+    return found._replace(members=slab.sites.astype(np.uint32)[found.members])
 
 
 def neighbours_from_slab_on(costs: Costs, reach: float, slab: Array, points: Array) -> Neighbours:
