@@ -42,6 +42,9 @@ class LoopTuning:
     # With so many centers a usual pass takes long, so the first is brief if enough others follow.
     long_run_centers: int = 1000
     long_run_passes: int = 4
+    # In many dimensions, the LP takes most of such a pass. It is given up once it has not raised
+    # the bound in this share of the allowed passes, in a row.
+    idle_share_for_lp: float = 0.3
 
     # If the grid's certificate proves this share of the radius for so many centers, the data are
     # evenly dense. The LP could then prove no more, and swaps seldom gain on the relaxation.
@@ -98,6 +101,7 @@ class PassLoop:
             return stop_reason
 
         optimizer = self._new_optimizer()
+        lp_patience = self._lp_patience()
         if self._is_long_run():
             self._take_brief_pass(optimizer)
             stop_reason = self._stop_reason(has_stalled=False)
@@ -109,7 +113,8 @@ class PassLoop:
         patience = self._patience(with_lp=with_lp)
         last_radius = math.inf
         while stop_reason is None:
-            proposal = self._propose(optimizer, proposed, with_lp=with_lp)
+            runs_lp = with_lp and not lp_patience.has_run_out
+            proposal = self._propose(optimizer, proposed, with_lp=runs_lp)
             proposed = self.keeper.pool.sites[proposal.cover.centers]
             found = self._measure(proposed, proposal.certificate, optimizer)
 
@@ -118,7 +123,12 @@ class PassLoop:
             is_falling = found.radius < last_radius
             is_near_miss = found.radius < TUNING.near_miss * best.radius
             trusts_pool = with_lp and (is_falling or is_near_miss)
-            patience.record(has_gained=self._is_gaining(proposal, found, optimizer, trusts_pool))
+            lowers_radius = self._lowers_radius(proposal, found, optimizer, trusts_pool)
+            raises_bound = found.bound > best.bound * (1 + TUNING.least_gain)
+            is_lp_under_way = runs_lp and proposal.certificate is None
+            may_raise_bound = is_lp_under_way and optimizer.sees_room_above(best.bound)
+            patience.record(has_gained=lowers_radius or raises_bound or may_raise_bound)
+            lp_patience.record(has_gained=raises_bound)
             last_radius = found.radius
             best.keep_gains(proposed, proposal.certificate, found)
             best.end_pass()
@@ -211,6 +221,12 @@ class PassLoop:
         # the data what it does on the pool. Without the LP, swaps must gain at once.
         return Patience(idle_passes, at_first=idle_passes + 1 if with_lp else 1)
 
+    def _lp_patience(self) -> Patience:
+        """Return how many passes in a row the LP may take without raising the bound."""
+        if self._problem.costs.has_spatial_index or not self._is_long_run():
+            return Patience(math.inf)
+        return Patience(TUNING.idle_share_for_lp * self._settings.max_passes)
+
     def _propose(self, optimizer: PoolOptimizer, last_proposed: Rows, *, with_lp: bool) -> Proposal:
         """Go on from the best centers or the last proposed, whichever the present pool favours."""
         cover = self.keeper.cover_of(self.best.centers)
@@ -218,18 +234,14 @@ class PassLoop:
             cover = best_of(cover, self.keeper.cover_of(last_proposed))
         return optimizer.narrow_the_gap(self.keeper.pool, cover, self.best.bound, with_lp=with_lp)
 
-    def _is_gaining(
+    def _lowers_radius(
         self, proposal: Proposal, found: Measurement, optimizer: PoolOptimizer, trusts_pool: bool
     ) -> bool:
-        """Whether a pass has gained on the best so far, or shows that the next one may."""
-        best = self.best
+        """Whether a pass has lowered the best radius, or shows that the next one may."""
         radius = found.radius
         if trusts_pool:
             radius = min(radius, proposal.cover.radius, optimizer.radius_in_prospect)
-        lowers_radius = radius < best.radius * (1 - TUNING.least_gain)
-        raises_bound = found.bound > best.bound * (1 + TUNING.least_gain)
-        may_raise_bound = proposal.certificate is None and optimizer.sees_room_above(best.bound)
-        return lowers_radius or raises_bound or may_raise_bound
+        return radius < self.best.radius * (1 - TUNING.least_gain)
 
     def _stop_reason(self, *, has_stalled: bool) -> str | None:
         best = self.best

@@ -23,8 +23,8 @@ class BoundTuning:
 
     # Values of the packing, as multiples of k.
     sufficient_value: float = 1 + 1e-4  # as float32 and whole weights lose a little
-    aimed_value: float = 1.02  # as the sites outside the LP will take some off
-    ample_value: float = 1.02**2  # with more, a larger radius is worth more than further rounds
+    aimed_value: float = 1.01  # as the sites outside the LP will take some off
+    ample_value: float = 1.02  # with more, a larger radius is worth more than further rounds
     hopeless_at_first: float = 0.9  # an estimate of the optimum, after a trial's first round
     hopeless_later: float = 0.98
     value_worth_a_certificate: float = 0.85  # it may still prove a somewhat smaller radius

@@ -129,5 +129,7 @@ class RadiusSearch:
             target.retreat(best.radius)
 
     def _largest_step(self, k: int) -> float:
-        cautious_step = max(TUNING.cautious_step_times_k / k, TUNING.cautious_step_floor)
+        is_complete = self._covering.graph.is_complete
+        floor = TUNING.cautious_step_floor if is_complete else TUNING.cautious_step_floor_on_sample
+        cautious_step = max(TUNING.cautious_step_times_k / k, floor)
         return min(cautious_step, TUNING.boldest_step)

@@ -13,6 +13,8 @@ class SearchTuning:
     # first is at most max(cautious_step_times_k / k, cautious_step_floor).
     cautious_step_times_k: float = 4
     cautious_step_floor: float = 0.01
+    # The floor where not every row is a witness. A step of any size then takes many attempts.
+    cautious_step_floor_on_sample: float = 0.02
     step_growth_if_easy: float = 1.5
     step_growth_if_hard: float = 0.5
     step_increment: float = 1e-4  # so that a tiny step can grow again
