@@ -66,10 +66,13 @@ class RadiusSearch:
         self._covering = covering
         self._target = Target()
         self._to_resume: Cover | None = None  # the last attempt's cover, unless it was hopeless
+        self._needs_more_work = False  # whether the last call was too short for a single attempt
 
     @property
     def radius_in_prospect(self) -> float:
-        """A radius that seems in reach once the witnesses stand for all rows, or infinity."""
+        """A radius that seems in reach with more work or with more witnesses, or infinity."""
+        if self._needs_more_work:
+            return self._target.radius
         if self._target.is_falling or self._covering.graph.is_complete:
             return math.inf
         return self._target.radius
@@ -89,6 +92,7 @@ class RadiusSearch:
         if base.pool is not self._covering.graph.pool:
             self._to_resume = None
         self._covering.move_to(base, len(best.centers))
+        outcomes = []
         while best.radius > goal and not budget.is_spent:
             progress.info(f"searching below a radius of {best.radius:.5g}")
             self._target.place_between(goal, best.radius)
@@ -96,6 +100,8 @@ class RadiusSearch:
             attempt = self._attempt(self._to_resume or best, budget, relaxation)
             best = best_of(best, attempt.cover)
             self._move_target(attempt.outcome, best)
+            outcomes.append(attempt.outcome)
+        self._needs_more_work = outcomes == [Outcome.UNFINISHED]
         return best
 
     def _attempt(self, start: Cover, budget: WorkBudget, relaxation: Relaxation | None) -> Attempt:
