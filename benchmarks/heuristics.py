@@ -100,7 +100,9 @@ def heuristics() -> Iterator[Heuristic]:
     )
     yield Heuristic("patience for the last gain", tuned(SEARCH, patience_for_any_gain=1), mixed)
 
-    yield Heuristic("cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), (*many, "the word vectors"))
+    yield Heuristic(
+        "cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), (*many, "the word vectors")
+    )
 
     yield Heuristic("the complete graph", tuned(GRAPH, complete_most_work=0), ("u1817", *many))
     yield Heuristic("nets", replacing("pool.pool.Pool.net", random_net), sampled)

@@ -98,7 +98,9 @@ def morgan():
 
 
 def fingerprints():
-    table("Jaccard on 2,048 bits", "data", "k", "gon()", "RDKit's MaxMinPicker", "times as fast")
+    """RDKit is handed its own packed fingerprints. `gon` is timed with and without that favour."""
+    columns = ("RDKit's MaxMinPicker", "gon()", "times as fast", "on packed bits", "times as fast")
+    table("Jaccard on 2,048 bits", "data", "k", *columns)
     cases = [("100,000 with about 40 set", analogues(100_000, 40), 1000)]
     if available(MOLECULES):
         bits = morgan()
@@ -106,12 +108,13 @@ def fingerprints():
     for name, bits, k in cases:
         packed = np.packbits(bits, axis=1, bitorder="little")
         prints = [DataStructs.CreateFromBinaryText(one.tobytes()) for one in packed]
-        ours, peer = race(
+        ours, on_packed, peer = race(
             warmed(partial(gon, bits, k, metric="jaccard")),
+            partial(gon, packed, k, metric="jaccard", packed_bits=True),
             partial(MaxMinPicker().LazyBitVectorPick, prints, len(bits), k, [0]),
             rounds=3 if len(bits) > 50_000 else 9,
         )
-        row(name, k, ours, peer, peer / ours)
+        row(name, k, peer, ours, peer / ours, on_packed, peer / on_packed)
 
 
 def two_threads():

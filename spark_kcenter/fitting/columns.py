@@ -55,6 +55,8 @@ def _select(
             include = [column.name for column in source.columns if column.name not in exclude]
 
     selection = _select_among(source, include, exclude, content)
+    if not attributes:
+        return selection
     for name in selection.names:
         if name in role_of_column:
             raise InputError(

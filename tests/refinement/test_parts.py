@@ -4,12 +4,14 @@ import itertools
 import math
 from bisect import bisect_left
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_info
 
+from spark_kcenter.kernels import pivots
 from spark_kcenter.kernels.choosing import make_metric
 from spark_kcenter.kernels.threads import one_blas_thread
 from spark_kcenter.problem.costs import Distances
@@ -231,3 +233,46 @@ def test_overlapping_limits_on_blas_restore_what_the_first_found():
     assert blas_threads() == {1}
     second.close()
     assert blas_threads() == before
+
+
+@pytest.mark.parametrize("moved", [0, 3, 12])
+@pytest.mark.parametrize("has_initial_center", [False, True])
+def test_a_cover_from_an_earlier_one_is_the_plain_one(moved, has_initial_center, random):
+    points = random.random((400, 6))
+    pool = pool_of(points)
+    if has_initial_center:
+        to_initial = distances(points, points[:1] / 2, "euclidean")[:, 0]
+        pool = replace(pool, rows=replace(pool.rows, distances=to_initial))
+    cover = pool.cover(np.arange(12))
+    for _ in range(5):
+        unused = np.setdiff1d(np.arange(400), cover.centers)
+        centers = np.append(cover.centers[moved:], random.choice(unused, moved, replace=False))
+        cover = pool.cover(random.permutation(centers), earlier=cover)
+        table = distances(points, points[cover.centers], "euclidean")
+        assert cover.distances == pytest.approx(np.minimum(table.min(1), pool.to_initial_centers))
+        is_theirs = table.min(axis=1) < pool.to_initial_centers
+        np.testing.assert_array_equal(cover.labels[is_theirs], table.argmin(axis=1)[is_theirs])
+
+
+def test_lists_that_are_found_within_clusters_miss_no_site(workers, random, monkeypatch):
+    monkeypatch.setattr(pivots, "_WORTH_PIVOTS", 0)
+    points = random.normal(size=(1500, 8)) + 50 * random.random((20, 8)).repeat(75, axis=0)
+    rows = random.permutation(1500)[:600]
+    assert pivots.group_by_pivots(points[rows], points, make_metric("euclidean", 8), 4.0)
+
+    graph = NeighbourGraph.empty(pool_of(points), 4.0).extended(rows, workers)
+    assert sorted(graph.witnesses) == sorted(rows)
+    expected = Lists.of_mask(distances(points[graph.witnesses], points, "euclidean") <= 4)
+    np.testing.assert_array_equal(graph.lists.starts, expected.starts)
+    np.testing.assert_array_equal(graph.lists.members, expected.members)
+
+
+@pytest.mark.parametrize(("site_count", "witness_count"), [(1500, 9000), (20_000, 300)])
+def test_boxes_miss_no_witness_in_a_ball(site_count, witness_count, random):
+    sites = 2 * random.random((site_count, 2))  # so that some runs have no witness near them
+    witnesses = random.random((witness_count, 2))
+    weights = random.integers(1, 9, witness_count)
+    found = Distances(make_metric("euclidean", 2)).ball_weights(sites, witnesses, weights, 0.05)
+    table = distances(sites, witnesses, "euclidean")
+    assert ((table <= 0.05) @ weights <= found).all()
+    assert (found <= (table <= 0.05 * 1.002) @ weights).all()

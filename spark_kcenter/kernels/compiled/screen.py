@@ -11,6 +11,9 @@ from ..arrays import Array
 from ..tracking.screen import ScreenState, ScreenTracker
 from .jit import compiled, read_only
 
+# Scores of a row that are compared in registers, before its state goes back to memory.
+_CENTERS_PER_RUN = 4
+
 
 class CompiledScreenTracker(ScreenTracker):
     """A `ScreenTracker` that records scores and takes differences in compiled loops."""
@@ -52,23 +55,33 @@ def _record_scores(
     """Do what `ScreenTracker._record_scores` does. `row_squares` has |x|^2 for all the points."""
     best_scores, labels, is_ambiguous, upper_bounds = state
 
-    # Find each row's two least scores among the new centers. The inner loop vectorizes.
+    # Find each row's two least scores among the new centers. The loop over rows vectorizes.
     least_scores = np.empty(len(rows), best_scores.dtype)
     second_scores = np.empty(len(rows), best_scores.dtype)
     new_labels = np.empty(len(rows), np.int32)
     for index in range(len(rows)):
         least_scores[index] = np.inf
         second_scores[index] = np.inf
+    # A run that goes past the last center repeats its products, with scores that are infinite.
+    last_center = len(products) - 1
+    padded_squares = np.full(len(products) + _CENTERS_PER_RUN, np.inf, center_squares.dtype)
     for center in range(len(products)):
-        center_square = center_squares[center]
-        label = np.int32(first_label + center)
+        padded_squares[center] = center_squares[center]
+    for run_start in range(0, len(products), _CENTERS_PER_RUN):
         for index in range(len(rows)):
-            score = products[center, index] + center_square
-            least_so_far = least_scores[index]
-            second_scores[index] = min(second_scores[index], max(score, least_so_far))
-            new_label = label if score < least_so_far else new_labels[index]
-            least_scores[index] = min(score, least_so_far)
-            new_labels[index] = new_label
+            least = least_scores[index]
+            second = second_scores[index]
+            label = new_labels[index]
+            for offset in range(_CENTERS_PER_RUN):
+                center = run_start + offset
+                product = products[np.uint64(min(center, last_center)), index]
+                score = product + padded_squares[np.uint64(center)]
+                second = min(second, max(score, least))
+                label = np.int32(first_label + center) if score < least else label
+                least = min(score, least)
+            least_scores[index] = least
+            second_scores[index] = second
+            new_labels[index] = label
 
     # Merge those with what was known. `&` and `|` have no branches to mispredict.
     for index in range(len(rows)):
