@@ -39,7 +39,7 @@ def make(folder, n, d, files):
 
 
 def measure(name, folder, *arguments):
-    """Prints the fit's seconds, and the peak resident memory of each kind of process."""
+    """Prints the whole command's seconds, and the peak resident memory of each kind of process."""
     peaks = {"driver": 0, "java": 0, "worker": 0}
     began = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
@@ -54,9 +54,9 @@ def measure(name, folder, *arguments):
         said.seek(0)
         facts = json.load(said)
     assert driver.returncode == 0
-    seconds = facts.get("seconds", time.perf_counter() - began)
+    seconds = time.perf_counter() - began
     size = sum(file.stat().st_size for file in folder.iterdir()) / 1e9
-    row(name, size, seconds, *(peak // 2**20 for peak in peaks.values()))
+    row(name, size, seconds, facts.get("seconds", ""), *(peak // 2**20 for peak in peaks.values()))
     return facts
 
 
@@ -90,7 +90,7 @@ def billion(scratch):
     for name, n in (("100M", 10**8), ("1,000M", 10**9)):
         folder, model = make(scratch / name, n, 3, n // 2_500_000), scratch / f"{name}-model"
         command(f"{name} x 3, k = 100", folder, "fit", folder, "-k", 100, "--output", model)
-    assert command("`verify` on the same", folder, "verify", model, folder)["verified"]
+        assert command("`verify` on the same", folder, "verify", model, folder)["verified"]
 
 
 def road_network(folder, n, pairs_per_place=37):
@@ -125,7 +125,7 @@ def networks(scratch):
 
 def memory_table():
     memory = ("driver's Python, MB", "JVM, MB", "largest Python worker, MB")
-    table("The command, on Parquet", "input", "GB", "seconds", *memory)
+    table("The command, on Parquet", "input", "GB", "seconds", "of those, the fit", *memory)
 
 
 def main(section):

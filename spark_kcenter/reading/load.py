@@ -124,7 +124,7 @@ def load(
         return Loaded(data.cached(), skipped, numbering)
     is_cut_by_rows = scan.runs is not None
     if is_cut_by_rows:
-        return Loaded(data.on_machines(scan.machines), skipped, numbering)
+        return Loaded(data.with_machines(scan.machines), skipped, numbering)
     total_bytes = VALUE_BYTES * data.n * planned_width(selection.d, width)
     data = _in_final_partitions(data, source, partitions, total_bytes, has_gaps=skipped > 0)
     return Loaded(data, skipped, numbering)
@@ -256,4 +256,4 @@ def _in_final_partitions(
     if task_count == wanted or has_gaps:  # with gaps, the offsets are not row numbers
         return data.cut_at(offsets).cached()
     task_offsets = [offsets[machine] for machine in even_offsets(wanted, task_count)]
-    return data.cut_at(task_offsets).cached().on_machines(MachineRanges.without_gaps(offsets))
+    return data.cut_at(task_offsets).cached().with_machines(MachineRanges.without_gaps(offsets))

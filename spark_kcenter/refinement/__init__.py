@@ -14,7 +14,8 @@
 A *site* is a point that may be a center. A *witness* is a row that stands for the others. The
 search and the bound each have their own witnesses, and their own weights for them: the search's say
 which were hard to cover, and the bound's are the LP's variables. The *relaxation* lets centers move
-freely in space; it is not the LP.
+freely in space; it is not the LP. A witness's *list* has the sites within the graph's *reach*,
+which is the largest radius that the graph can answer for.
 
 *Work* is counted and never timed (work.py), so that without a time limit a seed repeats its result
 on any number of cores. Pools and graphs never change, so threads may share them. Each part keeps

@@ -42,9 +42,9 @@ class LoopTuning:
     # With so many centers a usual pass takes long, so the first is brief if enough others follow.
     long_run_centers: int = 1000
     long_run_passes: int = 4
-    # In many dimensions, the LP takes most of such a pass. It is given up once it has not raised
-    # the bound in this share of the allowed passes, in a row.
-    idle_share_for_lp: float = 0.3
+    # Without a spatial index, the LP takes most of such a pass. It is given up once it has not
+    # raised the bound in this share of the allowed passes, in a row.
+    lp_patience_share: float = 0.3
 
     # If the grid's certificate proves this share of the radius for so many centers, the data are
     # evenly dense. The LP could then prove no more, and swaps seldom gain on the relaxation.
@@ -101,19 +101,21 @@ class PassLoop:
             return stop_reason
 
         optimizer = self._new_optimizer()
-        lp_patience = self._lp_patience()
-        if self._is_long_run():
+        is_long_run = self._is_long_run()
+        lp_patience = self._lp_patience(is_long_run=is_long_run)
+        if is_long_run:
             self._take_brief_pass(optimizer)
             stop_reason = self._stop_reason(has_stalled=False)
             if stop_reason is not None:
                 return stop_reason
-        bound_before_grid = best.bound
+        earlier_bound = best.bound
         proposed = self._start_by_relaxation(optimizer)
-        with_lp = not (best.bound > bound_before_grid and self._is_evenly_dense())
-        patience = self._patience(with_lp=with_lp)
+        has_grid_raised_bound = best.bound > earlier_bound
+        is_evenly_dense = has_grid_raised_bound and self._seems_evenly_dense()
+        patience = self._patience(with_lp=not is_evenly_dense)
         last_radius = math.inf
         while stop_reason is None:
-            runs_lp = with_lp and not lp_patience.has_run_out
+            runs_lp = not is_evenly_dense and not lp_patience.has_run_out
             proposal = self._propose(optimizer, proposed, with_lp=runs_lp)
             proposed = self.keeper.pool.sites[proposal.cover.centers]
             found = self._measure(proposed, proposal.certificate, optimizer)
@@ -122,7 +124,7 @@ class PassLoop:
             # pool promises counts as a gain, unless the measured radius is high and not falling.
             is_falling = found.radius < last_radius
             is_near_miss = found.radius < TUNING.near_miss * best.radius
-            trusts_pool = with_lp and (is_falling or is_near_miss)
+            trusts_pool = not is_evenly_dense and (is_falling or is_near_miss)
             lowers_radius = self._lowers_radius(proposal, found, optimizer, trusts_pool)
             raises_bound = found.bound > best.bound * (1 + TUNING.least_gain)
             is_lp_under_way = runs_lp and proposal.certificate is None
@@ -187,8 +189,9 @@ class PassLoop:
     def _start_by_relaxation(self, optimizer: PoolOptimizer) -> Rows:
         """In few dimensions, return a far better start, from the centers' free descent.
 
-        It is measured as a part of the next pass. So is a certificate of equal weights on the
-        pool's grid sample, if the keeper offers one.
+        It is measured on all rows, and so is the *grid's certificate* if the keeper offers one:
+        equal weights on one row from each cell of a grid. `best` keeps what either gains. In the
+        history, this counts as a part of the next pass.
         """
         best = self.best
         keeper = self.keeper
@@ -210,7 +213,7 @@ class PassLoop:
         best.keep_gains(centers, certificate, self._measure(centers, certificate, optimizer))
         return centers
 
-    def _is_evenly_dense(self) -> bool:
+    def _seems_evenly_dense(self) -> bool:
         has_many_centers = len(self.best.centers) >= TUNING.evenly_dense_centers
         return has_many_centers and self.best.bound > TUNING.evenly_dense_share * self.best.radius
 
@@ -221,11 +224,11 @@ class PassLoop:
         # the data what it does on the pool. Without the LP, swaps must gain at once.
         return Patience(idle_passes, at_first=idle_passes + 1 if with_lp else 1)
 
-    def _lp_patience(self) -> Patience:
+    def _lp_patience(self, *, is_long_run: bool) -> Patience:
         """Return how many passes in a row the LP may take without raising the bound."""
-        if self._problem.costs.has_spatial_index or not self._is_long_run():
+        if self._problem.costs.has_spatial_index or not is_long_run:
             return Patience(math.inf)
-        return Patience(TUNING.idle_share_for_lp * self._settings.max_passes)
+        return Patience(TUNING.lp_patience_share * self._settings.max_passes)
 
     def _propose(self, optimizer: PoolOptimizer, last_proposed: Rows, *, with_lp: bool) -> Proposal:
         """Go on from the best centers or the last proposed, whichever the present pool favours."""

@@ -43,6 +43,11 @@ def refine_on_sample(context: Context, start: Solution, refine: RefineDirectly) 
         run.use_fewer_centers(target)
     if len(run.best.centers) and not run.is_finished():
         run.narrow_the_gap()
+    if run.best.radius == float("inf"):
+        k = len(run.best.centers)
+        raise InputError(
+            f"no {k:,} sites were found that reach enough places; raise k, or --outliers"
+        )
     return run.result()
 
 
@@ -81,11 +86,7 @@ class _SampledRefinement:
             self._end_pass(_with_centers_of(attempt, self.best) if is_better else self.best)
             if self.is_finished():
                 break
-        if self.best.radius == float("inf"):
-            raise InputError(
-                f"no {k:,} sites were found that reach enough places; raise k, or --outliers"
-            )
-        if not self.is_finished():
+        if self.best.radius < float("inf") and not self.is_finished():
             self._end_pass(with_bound_by_rule(data, self.best, sample, thorough=True))
 
     def is_finished(self) -> bool:

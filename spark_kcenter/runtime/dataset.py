@@ -43,7 +43,7 @@ class Dataset(Generic[Block]):
 
     Attributes:
         blocks: `Rows`, or rows with values that a stage has added. No block is empty.
-        sizes: the number of rows in each partition.
+        sizes: the number of rows in each partition, which is one Spark task.
         width: the memory of one row's point, in float64 values. It is d, unless points are sparse.
         machines: None if each partition is one of the paper's machines, as is usual.
     """
@@ -77,7 +77,10 @@ class Dataset(Generic[Block]):
         return Dataset(self.engine, blocks, self.sizes, self.width, self.machines)
 
     def map_machines(self, function: Callable[[int, Iterator[Block]], Iterable[Item]]) -> RDD[Item]:
-        """Apply a function to each machine's index and blocks, lazily. It may skip empty ones."""
+        """Apply a function to each machine's index and blocks, lazily. It may skip empty ones.
+
+        Each partition's rows must be in the order of their numbers.
+        """
         machines = self.machines
         if machines is None:
             return self.blocks.mapPartitionsWithIndex(function)
@@ -88,8 +91,8 @@ class Dataset(Generic[Block]):
 
         return self.blocks.mapPartitions(one_after_another)
 
-    def on_machines(self, machines: MachineRanges | None) -> "Dataset[Block]":
-        """Return the same rows on these machines, whose sizes are counted again if rows lack."""
+    def with_machines(self, machines: MachineRanges | None) -> "Dataset[Block]":
+        """Return the same rows on these machines. If they list more rows, a job counts anew."""
         if machines is not None and machines.sizes.sum() != self.n:
             sizes = np.zeros_like(machines.sizes)
             if self.n:
@@ -135,19 +138,26 @@ class Dataset(Generic[Block]):
             return concatenate(self.blocks.collect())
 
     def with_blocks(self, name: str, blocks: RDD[Other]) -> "Dataset[Other]":
-        """Cache and count blocks that were made from these, as by a filter. This runs a job."""
+        """Cache and count blocks that were made from these, as by a filter. This runs a job.
+
+        Where machines share partitions, a second job counts their rows. Each row must then have
+        stayed in its partition.
+        """
         cacheable = in_cacheable_blocks(blocks, bytes_per_row(self.width), self.engine)
         cached, lengths = self.engine.cache_with_summaries(cacheable, len)
         with self.engine.step(name):
             sizes = summarize_partitions(lengths, sum, 0)
-        return Dataset(self.engine, cached, tuple(sizes), self.width).on_machines(self.machines)
+        return Dataset(self.engine, cached, tuple(sizes), self.width).with_machines(self.machines)
 
     def repartitioned(self, partitions: int) -> "Dataset[Block]":
         """Return the same rows in the same order, in that many partitions of equal size."""
         return self.cut_at(even_offsets(self.n, partitions))
 
     def cut_at(self, new_starts: list[int]) -> "Dataset[Block]":
-        """Return the same rows in the same order, with a partition between each two offsets."""
+        """Return the same rows in the same order, with a partition between each two positions.
+
+        Those count the rows that are here, from 0, and end with n. Each partition is one machine.
+        """
         old_starts = [0, *accumulate(self.sizes)]
         starts = self.engine.broadcast((old_starts, new_starts))
         rows_per_record = SHUFFLED_BYTES // bytes_per_row(self.width) + 1

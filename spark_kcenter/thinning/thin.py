@@ -109,7 +109,7 @@ def _thin(
     loaded, scaled = load_and_scale(source, engine, selection, costs, options.shared, RankedRows)
     assert isinstance(scaled, Distances)
     # No result here depends on the input's machines, and the rounds move rows between tasks.
-    data: Dataset[RankedRows] = loaded.data.on_machines(None)  # type: ignore[assignment]
+    data: Dataset[RankedRows] = loaded.data.with_machines(None)  # type: ignore[assignment]
     if isinstance(source, PinnedQuery):
         source = source.checked_against(loaded.numbering, selection, scaled)
 

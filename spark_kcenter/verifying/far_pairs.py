@@ -2,8 +2,8 @@
 
 A row matters to its nearest center, for the radius, and to the witnesses in its ball, for the
 certificate. In few dimensions or in clusters, the triangle inequality rules out most other pairs, a
-whole group of rows at a time. Nothing else is ever skipped, and the test has a wide margin, so no
-figure depends on this file.
+whole group of rows at a time. Nothing else is ever skipped, and the test has a wide margin, so the
+figures are those of measuring every pair.
 """
 
 from collections.abc import Iterator

@@ -76,7 +76,7 @@ class Formula(ABC):
 
     @property
     def triangle_exponent(self) -> float:
-        """If rows are spatial, the power of a distance that obeys the triangle inequality."""
+        """The power of a distance that obeys the triangle inequality."""
         return 0.5 if self.name == "cosine" else 1
 
     def in_batches(self, points: Array, other_count: int) -> Iterator[Array]:

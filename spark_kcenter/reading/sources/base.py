@@ -47,7 +47,8 @@ class Scan:
         batches: in row order.
         runs: the rows of each partition, if they can be counted without reading them.
         cheap: whether reading the batches again is as fast as a cache would be.
-        machines: the partitions that were wished for, if several of them share each actual one.
+        machines: the rows of each of the paper's machines, if several share a partition. This is
+            given only with `runs`.
     """
 
     batches: RDD[Batch]

@@ -128,7 +128,8 @@ class FileSource(Source):
         size = VALUE_BYTES * sum(row_counts) * width
         count = partitions or default_partitions(engine, size)
         shares = cut_into_shares(files, row_counts, count, by_rows=True)
-        task_count = count if names is None else tasks_for(count, engine, size)
+        is_for_one_pass = names is None  # as by `assign`, which writes a file for each partition
+        task_count = count if is_for_one_pass else tasks_for(count, engine, size)
         return self._scan_by_rows(engine, shares, task_count)
 
     def _scan_by_rows(self, engine: Engine, shares: list[Share], task_count: int) -> Scan:

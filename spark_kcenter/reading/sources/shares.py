@@ -1,4 +1,4 @@
-"""Dividing files among tasks. A task's share is its partition of the input.
+"""Dividing files among tasks. A share is the part of the input that one task reads.
 
 The files are laid end to end and cut into about equal lengths, so a share may be a part of one
 large file or many small ones, and the rows stay in order. Lengths are in rows if every file knows

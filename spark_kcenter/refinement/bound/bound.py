@@ -134,7 +134,9 @@ class BoundSearch:
         site_count = len(self._shares)
         growth = TUNING.pairs_growth ** min(len(trial.values), TUNING.most_growth_rounds)
         affordable = TUNING.first_pairs * growth * site_count / (graph.pair_count + 1)
-        count = int(max(TUNING.least_sites_per_witness * len(graph.witnesses), affordable))
+        for_witnesses = TUNING.least_sites_per_witness * len(graph.witnesses)
+        needed = min(for_witnesses, TUNING.ample_share_of_sites * site_count)
+        count = int(max(needed, affordable))
         if site_count <= count:
             return np.arange(site_count)
         noise = TUNING.site_noise * self._random.random(site_count, np.float32)

@@ -36,7 +36,8 @@ class BoundTuning:
     first_pairs: float = 4e5
     pairs_growth: int = 4
     most_growth_rounds: int = 4
-    least_sites_per_witness: float = 0.25
+    least_sites_per_witness: int = 2  # with fewer, many balls outside the LP overflow,
+    ample_share_of_sites: float = 0.25  # unless this share of all sites is in it
     overfull_ball: float = 1.1  # any fuller counts as this, since the fullest crowd in a few spots
     site_noise: float = 0.3  # added at random to a ball's weight, for the same reason
 

@@ -14,7 +14,7 @@ from ...kernels.neighbours import Neighbours
 from ...kernels.pivots import group_by_pivots
 from ..pool.pool import Pool
 from ..workers import Workers
-from .slabs import Slab, mirrored, neighbours_from_slab_on, neighbours_of_slab
+from .slabs import Slab, later_neighbours, mirrored, neighbours_of_slab
 from .tuning import TUNING
 
 
@@ -57,11 +57,11 @@ def find_all_lists(pool: Pool, reach: float, workers: Workers) -> Neighbours | N
     """
     rows = np.arange(len(pool))
     slab_rows = _slab_rows(pool, len(pool), estimate_list_size(pool, reach, rows))
-    slabs = [rows[part] for part in slices(len(rows), slab_rows)]
-    find = partial(neighbours_from_slab_on, pool.costs, reach)
+    parts = list(slices(len(rows), slab_rows))
+    find = partial(later_neighbours, pool.costs, reach)
     multiply_adds = pool.costs.work_per_pair * len(pool) ** 2 / 2
-    found = workers.map_slabs(find, slabs, pool.sites.points, multiply_adds)
-    return mirrored(joined(found)) if len(found) == len(slabs) else None
+    found = workers.map_slabs(find, parts, pool.sites.points, multiply_adds)
+    return mirrored(joined(found)) if len(found) == len(parts) else None
 
 
 def joined(parts: list[Neighbours]) -> Neighbours:

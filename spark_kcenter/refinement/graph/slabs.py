@@ -31,10 +31,10 @@ def neighbours_of_slab(costs: Costs, reach: float, slab: Slab, site_points: Arra
     return found._replace(members=slab.sites.astype(np.uint32)[found.members])
 
 
-def neighbours_from_slab_on(costs: Costs, reach: float, slab: Array, points: Array) -> Neighbours:
-    """List the neighbours of some consecutive points, among those from the first of them on."""
-    found = costs.neighbours(points[slab], points[slab[0] :], reach)
-    return found._replace(members=found.members + np.uint32(slab[0]))
+def later_neighbours(costs: Costs, reach: float, part: slice, points: Array) -> Neighbours:
+    """List the neighbours of `points[part]`, among the points from the first of those on."""
+    found = costs.neighbours(points[part], points[part.start :], reach)
+    return found._replace(members=found.members + np.uint32(part.start))
 
 
 def mirrored(half: Neighbours) -> Neighbours:

@@ -1,7 +1,8 @@
 """Lowering the radius of k centers on the pool.
 
 The search sets a target below the best radius, and attempts to cover the pool at that. The target
-falls after a success. Once an attempt is stuck it only rises, until the whole pool is covered.
+falls after a success. Once an attempt is stuck it only rises, until the whole pool is covered. This
+target is the search's own, and has nothing to do with a radius that the user asks for.
 """
 
 import math
@@ -66,12 +67,15 @@ class RadiusSearch:
         self._covering = covering
         self._target = Target()
         self._to_resume: Cover | None = None  # the last attempt's cover, unless it was hopeless
-        self._needs_more_work = False  # whether the last call was too short for a single attempt
+        # An attempt may take several calls. It closes in if a call leaves fewer witnesses uncovered
+        # than any call before.
+        self._is_closing_in = False
+        self._fewest_uncovered = math.inf
 
     @property
     def radius_in_prospect(self) -> float:
         """A radius that seems in reach with more work or with more witnesses, or infinity."""
-        if self._needs_more_work:
+        if self._is_closing_in:
             return self._target.radius
         if self._target.is_falling or self._covering.graph.is_complete:
             return math.inf
@@ -92,7 +96,7 @@ class RadiusSearch:
         if base.pool is not self._covering.graph.pool:
             self._to_resume = None
         self._covering.move_to(base, len(best.centers))
-        outcomes = []
+        self._is_closing_in = False
         while best.radius > goal and not budget.is_spent:
             progress.info(f"searching below a radius of {best.radius:.5g}")
             self._target.place_between(goal, best.radius)
@@ -100,8 +104,7 @@ class RadiusSearch:
             attempt = self._attempt(self._to_resume or best, budget, relaxation)
             best = best_of(best, attempt.cover)
             self._move_target(attempt.outcome, best)
-            outcomes.append(attempt.outcome)
-        self._needs_more_work = outcomes == [Outcome.UNFINISHED]
+            self._note_progress(attempt)
         return best
 
     def _attempt(self, start: Cover, budget: WorkBudget, relaxation: Relaxation | None) -> Attempt:
@@ -122,6 +125,14 @@ class RadiusSearch:
             attempt = attempt._replace(cover=best_of(attempt.cover, polished))
         self._to_resume = attempt.cover
         return attempt
+
+    def _note_progress(self, attempt: Attempt) -> None:
+        if attempt.outcome is not Outcome.UNFINISHED:
+            self._fewest_uncovered = math.inf
+            return
+        was_resumed = self._fewest_uncovered < math.inf
+        self._is_closing_in = was_resumed and attempt.uncovered_witnesses < self._fewest_uncovered
+        self._fewest_uncovered = min(self._fewest_uncovered, attempt.uncovered_witnesses)
 
     def _move_target(self, outcome: Outcome, best: Cover) -> None:
         target = self._target
