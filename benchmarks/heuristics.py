@@ -33,16 +33,16 @@ from .refinement import WORDS
 WORTHWHILE_QUALITY = 0.005
 WORTHWHILE_TIME = 0.15
 
-# Each input's points, the values of k that it is fitted for, and any other options.
+# Each input's points, its k, and any other options.
 INPUTS = {
-    "u1817": (partial(real_points, "tsplib/u1817.tsp"), (20, 50, 100), {}),
-    "pla85900": (partial(real_points, "tsplib/pla85900.tsp"), (25,), {}),
-    "Poker Hand": (partial(real_points, POKER), (100,), {}),
-    "UNIF 100k": (Synthetic.of("unif", 100_000).points, (100,), {}),
-    "GAU 200k": (Synthetic.of("gau", 200_000).points, (100,), {}),
-    "UNIF 50k": (Synthetic.of("unif", 50_000).points, (2000,), {}),
-    "the word vectors": (partial(real_points, WORDS), (2000,), {"metric": "cosine"}),
-    "1M x 2": (partial(synthetic, "uniform", 10**6, 2), (1100,), {}),
+    "pla85900": (partial(real_points, "tsplib/pla85900.tsp"), 25, {}),
+    "Poker Hand": (partial(real_points, POKER), 100, {}),
+    "UNIF 100k": (Synthetic.of("unif", 100_000).points, 100, {}),
+    "GAU 200k": (Synthetic.of("gau", 200_000).points, 100, {}),
+    "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
+    "UNIF 200k": (Synthetic.of("unif", 200_000).points, 8000, {}),
+    "the word vectors": (partial(real_points, WORDS), 2000, {"metric": "cosine"}),
+    "1M x 2": (partial(synthetic, "uniform", 10**6, 2), 1100, {}),
 }
 
 
@@ -72,61 +72,39 @@ def random_net(pool: object, rows: np.ndarray, size: int, deadline: object) -> n
 
 
 def heuristics() -> Iterator[Heuristic]:
-    dense = ("UNIF 100k", "pla85900", "GAU 200k")
-    mixed = ("u1817", "Poker Hand", *dense)
-    sampled = ("Poker Hand", *dense)
-    many = ("UNIF 50k", "1M x 2")
-
-    yield Heuristic("the relaxation", tuned(RELAXATION, least_sites_per_center=math.inf), dense)
-    yield Heuristic("shaking", replacing("search.relaxation._spacing_of", lambda _: 0.0), dense)
-    yield Heuristic(
-        "more than two descents",
-        tuned(RELAXATION, rows_per_pair_of_descents=10**9),
-        dense,
-    )
-    yield Heuristic(
-        "polishing",
-        replacing("search.relaxation.Relaxation.polished", lambda _, cover, __: cover.centers),
-        dense,
-    )
-    yield Heuristic("the shortlist", tuned(SEARCH, short_list_size=math.inf), sampled)
+    """Yield each heuristic, with inputs of the kind that it is for."""
+    no_relaxation = tuned(RELAXATION, least_sites_per_center=math.inf)
+    no_shaking = replacing("search.relaxation._spacing_of", lambda _: 0.0)
+    no_polish = replacing("search.relaxation.Relaxation.polished", lambda _, old, __: old.centers)
+    yield Heuristic("the relaxation", no_relaxation, ("UNIF 100k", "pla85900"))
+    yield Heuristic("shaking", no_shaking, ("UNIF 100k", "pla85900"))
+    yield Heuristic("polishing", no_polish, ("GAU 200k", "pla85900"))
+    yield Heuristic("the shortlist", tuned(SEARCH, short_list_size=math.inf), ("Poker Hand",))
     yield Heuristic(
         "a target that falls on the witnesses alone",
         tuned(SEARCH, dense_rows_per_center=math.inf),
-        sampled,
+        ("pla85900", "GAU 200k", "UNIF 100k"),
     )
-    yield Heuristic(
-        "leaving a hopeless cover", tuned(SEARCH, most_uncovered_to_resume=math.inf), mixed + many
-    )
-    yield Heuristic("patience for the last gain", tuned(SEARCH, patience_for_any_gain=1), mixed)
+    yield Heuristic("cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), ("UNIF 200k",))
 
-    yield Heuristic(
-        "cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), (*many, "the word vectors")
-    )
-
-    yield Heuristic("the complete graph", tuned(GRAPH, complete_most_work=0), ("u1817", *many))
-    yield Heuristic("nets", replacing("pool.pool.Pool.net", random_net), sampled)
+    yield Heuristic("the complete graph", tuned(GRAPH, complete_most_work=0), ("UNIF 50k",))
+    yield Heuristic("nets", replacing("pool.pool.Pool.net", random_net), ("Poker Hand",))
+    dense = ("pla85900", "UNIF 100k", "GAU 200k")
     yield Heuristic("fewer sites than rows", tuned(POOL, sites_per_center=10**9), dense)
-    yield Heuristic(
-        "the Hilbert curve", replacing("pool.keeper.hilbert_order", curve_order), dense + many
-    )
+    yield Heuristic("the Hilbert curve", replacing("pool.keeper.hilbert_order", curve_order), dense)
 
-    yield Heuristic("new witnesses for the LP", tuned(BOUND, value_needing_witnesses=0), sampled)
-    yield Heuristic("an LP on the fullest balls", tuned(BOUND, first_pairs=1e12), sampled)
-    yield Heuristic(
-        "interpolated trials", tuned(BOUND, least_position=0.5, most_position=0.5), mixed
+    no_new_witnesses = tuned(BOUND, value_needing_witnesses=0)
+    halving = tuned(BOUND, least_position=0.5, most_position=0.5)
+    no_lighter_weights = replacing(
+        "graph.graph.NeighbourGraph.fullest_balls", lambda graph, *_: np.ones(len(graph.witnesses))
     )
-    yield Heuristic("reopening the bound", tuned(BOUND, reopened_bracket=1), mixed)
+    yield Heuristic("new witnesses for the LP", no_new_witnesses, ("Poker Hand",))
+    yield Heuristic("an LP on the fullest balls", tuned(BOUND, first_pairs=1e12), dense)
+    yield Heuristic("interpolated trials", halving, dense)
+    yield Heuristic("reopening the bound", tuned(BOUND, reopened_bracket=1), dense)
+    yield Heuristic("lighter weights", no_lighter_weights, dense)
     yield Heuristic(
-        "lighter weights",
-        replacing(
-            "graph.graph.NeighbourGraph.fullest_balls",
-            lambda graph, *_: np.ones(len(graph.witnesses)),
-        ),
-        mixed,
-    )
-    yield Heuristic(
-        "equal weights first", replacing("bound.trials.Trials.have_begun", True), mixed + many
+        "giving up an idle LP", tuned(loop.TUNING, lp_patience_share=1), ("the word vectors",)
     )
     yield Heuristic(
         "the grid's certificate",
@@ -139,14 +117,11 @@ def heuristics() -> Iterator[Heuristic]:
 
 
 def fit(name: str) -> Figures:
-    """Return the geometric means of the radius and the bound, and the time of all the fits."""
-    make_points, ks, options = INPUTS[name]
+    make_points, k, options = INPUTS[name]
     points = make_points()
     began = time.process_time()
-    results = [gon(points, k, refine=True, **options) for k in ks]
-    seconds = time.process_time() - began
-    radius, bound = np.exp(np.log([(r.radius, r.lower_bound) for r in results]).mean(axis=0))
-    return Figures(radius, bound, seconds)
+    result = gon(points, k, refine=True, **options)
+    return Figures(result.radius, result.lower_bound, time.process_time() - began)
 
 
 usual_fit = cache(fit)

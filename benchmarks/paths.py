@@ -83,7 +83,7 @@ def cases() -> Iterator[Case]:
     )
     yield Case(
         "the triangle inequality",
-        partial(gon, synthetic("clustered", 50_000, 3), 200, metric=minkowski_3),
+        partial(gon, synthetic("clustered", 50_000, 3), 500, metric=minkowski_3),
         replacing("trackers.TriangleTracker", TableTracker),
     )
     yield Case("bits by slices", fit_fingerprints, replacing("bits._SLICED_FROM", UNREACHABLE))

@@ -67,11 +67,7 @@ class BoundSearch:
 
         `radius` is that of some k centers, which no bound can be above.
         """
-        best = None
-        if not self._trials.have_begun:  # equal weights are a start that costs no LP
-            equal_weights = self._graph.needs_center(radius).astype(np.float32)
-            best = self._certificate(equal_weights, k, bound, (bound + radius) / 2, budget)
-
+        best: Certificate | None = None
         while not budget.is_spent:
             bound = bound if best is None else best.cap
             ceiling = min(self._graph.reach, radius)

@@ -42,10 +42,6 @@ class Trials:
         self._current: Trial | None = None
         self._value_by_radius: dict[float, float] = {}  # each trial's latest, in their order
 
-    @property
-    def have_begun(self) -> bool:
-        return bool(self._value_by_radius)
-
     def see_room_above(self, bound: float) -> bool:
         """Whether the trials so far suggest that the bound can be raised by much."""
         in_prospect = self._failed if self._failed < math.inf else self._likely_to_pass

@@ -58,16 +58,14 @@ class CoverSearch:
         self._weights = graph.values_from(self.graph, self._weights, default=1.0)
         self.graph = graph
 
-    def attempt(
-        self, start: Cover, radius: float, budget: WorkBudget, patience_factor: float = 1
-    ) -> Attempt:
+    def attempt(self, start: Cover, radius: float, budget: WorkBudget) -> Attempt:
         """Swap centers of `start` until the witnesses are covered, or that seems hopeless."""
         self.add_witnesses(start, radius, budget)
         weights = self._weights_at(radius)
         sites = shortlist(self.graph, radius, start, weights, self._random, self._workers)
         swaps = self._swaps(start, radius, sites)
         setup_work = self._setup_work(len(start.centers))
-        outcome = self._run(swaps, budget, setup_work, patience_factor)
+        outcome = self._run(swaps, budget, setup_work)
         budget.spend(setup_work)
         self._weights = np.maximum(self._weights, swaps.weights)
         centers = self.graph.pool.without_repeats(sites[swaps.centers], spares=start.centers)
@@ -127,13 +125,11 @@ class CoverSearch:
         left_out = LeftOut.farthest(distances, graph.row_weights, graph.pool.outliers)
         return Swaps(graph.coverage(radius, sites), centers, self._weights_at(radius), left_out)
 
-    def _run(
-        self, swaps: Swaps, budget: WorkBudget, setup_work: float, patience_factor: float
-    ) -> Outcome:
+    def _run(self, swaps: Swaps, budget: WorkBudget, setup_work: float) -> Outcome:
         """Swap for as long as fewer and fewer witnesses are uncovered."""
         stretch = TUNING.stretch_per_pair * swaps.coverage.pair_count + TUNING.stretch_base
         # Giving up sooner than a new attempt can be set up would waste most of the time on that.
-        patient_work = patience_factor * max(TUNING.patient_stretches * stretch, setup_work)
+        patient_work = max(TUNING.patient_stretches * stretch, setup_work)
         patience = Patience(patient_work)
         fewest_uncovered = swaps.uncovered_count
         total_work = 0.0

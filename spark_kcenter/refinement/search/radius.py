@@ -30,10 +30,6 @@ class Target:
         self.step = TUNING.boldest_step
         self.is_falling = True
 
-    @property
-    def asks_for_any_gain(self) -> bool:
-        return self.step == TUNING.any_gain
-
     def place_between(self, goal: float, best_radius: float) -> None:
         if self.radius >= best_radius:
             self.radius = best_radius * (1 - self.step)
@@ -66,7 +62,7 @@ class RadiusSearch:
     def __init__(self, covering: CoverSearch) -> None:
         self._covering = covering
         self._target = Target()
-        self._to_resume: Cover | None = None  # the last attempt's cover, unless it was hopeless
+        self._to_resume: Cover | None = None  # the last attempt's cover
         # An attempt may take several calls. It closes in if a call leaves fewer witnesses uncovered
         # than any call before.
         self._is_closing_in = False
@@ -109,14 +105,8 @@ class RadiusSearch:
 
     def _attempt(self, start: Cover, budget: WorkBudget, relaxation: Relaxation | None) -> Attempt:
         radius = self._target.radius
-        patience_factor = TUNING.patience_for_any_gain if self._target.asks_for_any_gain else 1
-        attempt = self._covering.attempt(start, radius, budget, patience_factor)
-        is_stuck = attempt.outcome is Outcome.STUCK
-        if is_stuck and attempt.uncovered_witnesses > TUNING.most_uncovered_to_resume:
-            self._to_resume = None
-            return attempt
-
-        if is_stuck and relaxation is not None:
+        attempt = self._covering.attempt(start, radius, budget)
+        if attempt.outcome is Outcome.STUCK and relaxation is not None:
             # Moving all centers a little may do what swaps cannot.
             self._covering.add_witnesses(attempt.cover, radius, budget)
             budget.spend(relaxation.work(TUNING.polishing_stages))

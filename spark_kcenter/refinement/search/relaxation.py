@@ -101,15 +101,8 @@ class Relaxation:
         work = TUNING.passes_of_work * self._pool.work.one_pass(len(cover.centers))
         stages = int(np.clip(work / self.work(1), TUNING.least_stages, TUNING.most_stages))
         progress.info("moving the centers freely")
-        affordable_pairs = round(work / self.work(stages))
-        useful_pairs = min(
-            len(self._pool) // TUNING.rows_per_pair_of_descents,
-            TUNING.pairs_of_descents_times_k // len(cover.centers),
-        )
-        forces = TUNING.forces[: 2 * max(1, min(affordable_pairs, useful_pairs))]
-        descents = [
-            partial(self._descend, cover, stages, force * self._spacing) for force in forces
-        ]
+        shakes = [force * self._spacing for force in TUNING.forces]
+        descents = [partial(self._descend, cover, stages, shake) for shake in shakes]
         results = self._workers.run_all(descents)
         return min(results, key=lambda coordinates: self._keys_to(coordinates, cover).max())
 

@@ -52,9 +52,7 @@ class SearchTuning:
     stretch_per_pair: int = 20
     stretch_base: float = 1e6
     patient_stretches: int = 4  # without a lower count, before it is stuck
-    patience_for_any_gain: int = 4  # times as much, as there is then nothing else to try
     easy_share_of_patience: float = 0.25  # a success within this much work was easy
-    most_uncovered_to_resume: int = 20  # if stuck with more, the best cover is the better start
     setup_work: float = 1e5  # of an attempt, apart from its swaps
     setup_work_per_pair: int = 2
     setup_work_per_row: int = 30
@@ -101,13 +99,11 @@ class RelaxationTuning:
     rim_share: float = 1 / 8  # of the pool's rows, the farthest
 
     # The first descents, from afar. Each shakes the net with another force, in its spacings.
-    # Where they land is partly luck, so there are as many as the work allows, in pairs.
-    forces: tuple[float, ...] = (2, 3, 1, 5, 1.5, 4, 2.5, 7)
-    rows_per_pair_of_descents: int = 10_000  # among fewer, swaps make better use of the time
-    pairs_of_descents_times_k: int = 4000  # over many centers, luck evens out
+    # Where they land is partly luck, but more than two seldom find a better place.
+    forces: tuple[float, ...] = (2, 3)
     passes_of_work: int = 4
     least_stages: int = 16
-    most_stages: int = 60  # nor does a longer one
+    most_stages: int = 60  # a longer descent gains no more
 
 
 TUNING = SearchTuning()
