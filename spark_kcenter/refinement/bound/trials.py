@@ -1,8 +1,9 @@
 """Choosing the radii at which the packing LP is solved.
 
 The packing's value falls as the radius grows, and the bound is the largest radius at which it is
-above k. A *trial* is some rounds of the LP at one radius. It ends once the value is well above k,
-or seems never to get there. The next radius is interpolated between those that passed and failed.
+above k. A *trial* is some rounds of the LP at one radius. It ends once a certificate proves
+about that radius, or the value seems never to get above k. The next radius is interpolated between
+those that passed and failed.
 
 The LP is never solved to the end, and gains witnesses as it goes. So a failure is no proof, and a
 radius that failed once may be tried again.
@@ -24,6 +25,16 @@ class Trial:
 
     radius: float
     values: list[float] = field(default_factory=list)
+
+    def is_over(self, bound: float, high: float, k: int) -> bool:
+        """Whether to go on to another radius, given the proven bound and the least failure.
+
+        A high value alone is not enough, as balls outside the LP may still spoil the certificate.
+        """
+        if not bound < self.radius < high:
+            return True
+        is_nearly_proven = bound >= TUNING.nearly_proven * self.radius
+        return is_nearly_proven and self.values[-1] > TUNING.ample_value * k
 
     def has_stalled(self, needed_value: float) -> bool:
         if len(self.values) <= TUNING.trend_rounds:
@@ -60,7 +71,7 @@ class Trials:
         high = min(self._failed, ceiling)
         if high < least_useful:
             return None
-        if self._current is None or not bound < self._current.radius < high:
+        if self._current is None or self._current.is_over(bound, high, k):
             low = max(bound, min(self._likely_to_pass, TUNING.least_bracket * high))
             self._current = Trial(self._interpolated(low, high, k))
         return self._current
@@ -73,8 +84,6 @@ class Trials:
         needed_value = TUNING.sufficient_value * k
         if value > needed_value:
             self._likely_to_pass = trial.radius
-            if value > TUNING.ample_value * k:
-                self._current = None
             return
 
         hopeless_share = TUNING.hopeless_at_first if is_first_round else TUNING.hopeless_later

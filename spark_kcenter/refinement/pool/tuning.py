@@ -29,9 +29,7 @@ class PoolTuning:
     brought_share: float = 0.5
     passes_remembered: int = 4
 
-    net_slack: float = (
-        1.5  # up to this multiple of a net's size, all the rows are taken as they are
-    )
+    net_slack: float = 1.5  # up to this multiple of a net's size, all the rows are taken
     net_picks_between_deadline_checks: int = 2**12
 
     box_fanout: int = 48  # points in a small box, and small boxes in a large one
