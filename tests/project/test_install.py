@@ -43,3 +43,5 @@ def test_the_wheel_runs_in_a_new_environment_outside_the_checkout(tmp_path):
         run(programs / "spark-kcenter", "fit", "hubs/centers.csv", "-k", "3", "--json")
     )
     assert (fit["n"], fit["in_process"]) == (30, True)
+    thin = ("thin", "hubs/centers.csv", "--keep", "10%", "--output", "kept.csv", "--json")
+    assert json.loads(run(programs / "spark-kcenter", *thin))["count"] == 3

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from math import ceil
 from typing import NamedTuple, Self
 
@@ -95,7 +96,7 @@ def into_cells(
     capacity: int,
     seed: int,
 ) -> RDD[list[Cell]]:
-    """Return the cells of these groups, lazily. Each machine has one item: a list of cells."""
+    """Return the cells of these groups, lazily, in lists that one task works on at a time."""
     sample = _sample_of_each(data, large, seed)
     cuts = {}  # for each group, the index of its first cell and its cut
     cell_count = 0
@@ -118,7 +119,11 @@ def into_cells(
             cells[members] = first_cell + cut.cells_of(rows[members])
         return _RowsInCells(rows, cells), cells % machines
 
-    return data.routed(route, machines).mapPartitions(_as_cells)
+    cells = data.routed(route, machines).mapPartitions(_as_cells)
+    if not data.engine.distributed:  # where threads share the cells of a list
+        return cells
+    # The lists will be cached, and a full heap has no gap for a whole machine's rows as one item.
+    return cells.mapPartitions(lambda lists: ([cell] for cell in chain.from_iterable(lists)))
 
 
 def _sample_of_each(

@@ -63,7 +63,7 @@ def thin_cells(
     while True:
         traversed, reports = engine.cache_with_summaries(traversed, _reports)
         with engine.step("picking rows in each cell"):
-            all_reports = [report for of_machine in reports.collect() for report in of_machine]
+            all_reports = [report for some in reports.collect() for report in some]
         if previous is not None:
             engine.uncache(previous)
         counts = _allot(all_reports, large)
@@ -78,12 +78,12 @@ def thin_cells(
     engine.uncache(traversed)
 
 
-def _for_each_cell(machines: RDD[list[T]], work: Callable[[T], U], metric: Metric) -> RDD[list[U]]:
-    def work_on_machine(cells: list[T]) -> list[U]:
+def _for_each_cell(lists: RDD[list[T]], work: Callable[[T], U], metric: Metric) -> RDD[list[U]]:
+    def work_on_list(cells: list[T]) -> list[U]:
         with taking_cores(len(cells) > 1 and not metric.is_custom):
             return in_threads(work, cells)
 
-    return machines.map(work_on_machine)
+    return lists.map(work_on_list)
 
 
 def _begin(large: Mapping[int, LargeGroup], metric: Metric, cell: Cell) -> _Traversed:
