@@ -24,7 +24,6 @@ from spark_kcenter.refinement import loop
 from spark_kcenter.refinement.bound.tuning import TUNING as BOUND
 from spark_kcenter.refinement.graph.tuning import TUNING as GRAPH
 from spark_kcenter.refinement.pool.tuning import TUNING as POOL
-from spark_kcenter.refinement.search.tuning import RELAXATION
 from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
 
 from .common import POKER, available, real_points, row, synthetic, table, warm_up
@@ -37,6 +36,8 @@ WORTHWHILE_TIME = 0.15
 INPUTS = {
     "pla85900": (partial(real_points, "tsplib/pla85900.tsp"), 25, {}),
     "Poker Hand": (partial(real_points, POKER), 100, {}),
+    "Poker Hand, few centers": (partial(real_points, POKER), 25, {}),
+    "UNIF 1M": (Synthetic.of("unif", 1_000_000).points, 25, {}),
     "UNIF 100k": (Synthetic.of("unif", 100_000).points, 100, {}),
     "GAU 200k": (Synthetic.of("gau", 200_000).points, 100, {}),
     "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
@@ -73,17 +74,15 @@ def random_net(pool: object, rows: np.ndarray, size: int, deadline: object) -> n
 
 def heuristics() -> Iterator[Heuristic]:
     """Yield each heuristic, with inputs of the kind that it is for."""
-    no_relaxation = tuned(RELAXATION, least_sites_per_center=math.inf)
+    no_relaxation = replacing("loop.relaxation_for", lambda *_: None)
     no_shaking = replacing("search.relaxation._spacing_of", lambda _: 0.0)
-    no_polish = replacing("search.relaxation.Relaxation.polished", lambda _, old, __: old.centers)
     yield Heuristic("the relaxation", no_relaxation, ("UNIF 100k", "pla85900"))
     yield Heuristic("shaking", no_shaking, ("UNIF 100k", "pla85900"))
-    yield Heuristic("polishing", no_polish, ("GAU 200k", "pla85900"))
     yield Heuristic("the shortlist", tuned(SEARCH, short_list_size=math.inf), ("Poker Hand",))
     yield Heuristic(
         "a target that falls on the witnesses alone",
         tuned(SEARCH, dense_rows_per_center=math.inf),
-        ("pla85900", "GAU 200k", "UNIF 100k"),
+        ("UNIF 1M", "GAU 200k", "pla85900"),
     )
     yield Heuristic("cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), ("UNIF 200k",))
 
@@ -100,9 +99,8 @@ def heuristics() -> Iterator[Heuristic]:
     )
     yield Heuristic("new witnesses for the LP", no_new_witnesses, ("Poker Hand",))
     yield Heuristic("an LP on the fullest balls", tuned(BOUND, first_pairs=1e12), dense)
-    yield Heuristic("interpolated trials", halving, dense)
-    yield Heuristic("reopening the bound", tuned(BOUND, reopened_bracket=1), dense)
-    yield Heuristic("lighter weights", no_lighter_weights, dense)
+    yield Heuristic("interpolated trials", halving, ("Poker Hand, few centers", *dense))
+    yield Heuristic("lighter weights", no_lighter_weights, ("UNIF 100k", "pla85900"))
     yield Heuristic(
         "giving up an idle LP", tuned(loop.TUNING, lp_patience_share=1), ("the word vectors",)
     )

@@ -16,7 +16,7 @@ from .pool.pool import Cover, Pool, best_of
 from .search.covering import CoverSearch
 from .search.fewer_centers import CountSearch
 from .search.radius import RadiusSearch
-from .search.relaxation import Relaxation, relaxation_for
+from .search.relaxation import relaxation_for
 from .search.tuning import TUNING as SEARCH
 from .settings import RandomStream
 from .work import WorkBudget
@@ -30,13 +30,6 @@ class Proposal(NamedTuple):
     certificate: Certificate | None
 
 
-class _Prepared(NamedTuple):
-    """What is made once for each pool."""
-
-    base: NeighbourGraph
-    relaxation: Relaxation | None
-
-
 class PoolOptimizer:
     """Runs the searches for one phase of refinement. They keep their state as the pool changes."""
 
@@ -48,7 +41,7 @@ class PoolOptimizer:
         self._radius_search = RadiusSearch(self._covering)
         self._count_search = CountSearch(self._covering)
         self._bound_search: BoundSearch | None = None
-        self._prepared: _Prepared | None = None
+        self._base: NeighbourGraph | None = None
         self._overspent_on_bound = 0.0  # one round of a large LP may cost several passes' work
 
     @property
@@ -71,21 +64,19 @@ class PoolOptimizer:
         if cover.radius <= bound or self._workers.deadline.has_passed():
             return Proposal(cover, None)
         k = len(cover.centers)
-        base, relaxation = self._prepare(pool, cover, cover.radius)
+        base = self._base_graph(pool, k, cover.radius)
 
         def new_budget() -> WorkBudget:
             return WorkBudget(pool.work.one_pass(k), self._workers.deadline)
 
         def search() -> Cover:
-            # Where every row is a witness, swaps miss nothing that polishing could mend.
-            polishing = None if base.is_complete else relaxation
-            return self._radius_search.improve(base, cover, bound, new_budget(), polishing)
+            return self._radius_search.improve(base, cover, bound, new_budget())
 
         def prove() -> Certificate | None:
             if self._bound_search is None:
                 random = generator(self._seed, RandomStream.BOUND)
                 self._bound_search = BoundSearch(base, random, self._workers)
-            self._bound_search.move_to(base, k, fills_space=relaxation is not None)
+            self._bound_search.move_to(base, k)
             budget = new_budget()
             budget.spend(self._overspent_on_bound)
             certificate = self._bound_search.improve(k, bound, cover.radius, budget)
@@ -102,20 +93,20 @@ class PoolOptimizer:
         goal = cover.radius * (1 - SEARCH.first_gain)
         relaxation = relaxation_for(pool, cover, self._workers)
         if relaxation is not None:
-            cover = best_of(cover, pool.cover(relaxation.polished(cover, SEARCH.polishing_stages)))
+            cover = best_of(cover, pool.cover(relaxation.short_descent(cover)))
         return self.narrow_the_gap(pool, cover, goal, with_lp=False).cover
 
     def drop_centers(self, pool: Pool, cover: Cover, radius: float) -> Cover:
         """Do one pass's work to cover the pool at this radius with fewer centers."""
-        base, _ = self._prepare(pool, cover, radius)
+        base = self._base_graph(pool, len(cover.centers), radius)
         passes = SEARCH.passes_of_work_for_dropping
         work = passes * pool.work.one_pass(len(cover.centers))
         return self._count_search.improve(
             base, cover, radius, WorkBudget(work, self._workers.deadline)
         )
 
-    def _prepare(self, pool: Pool, cover: Cover, reach: float) -> _Prepared:
-        if self._prepared is None or self._prepared.base.pool is not pool:
-            base = base_graph(pool, reach, len(cover.centers), self._workers)
-            self._prepared = _Prepared(base, relaxation_for(pool, cover, self._workers))
-        return self._prepared
+    def _base_graph(self, pool: Pool, k: int, reach: float) -> NeighbourGraph:
+        """Return the graph that the searches start from. It is made once for each pool."""
+        if self._base is None or self._base.pool is not pool:
+            self._base = base_graph(pool, reach, k, self._workers)
+        return self._base

@@ -25,7 +25,9 @@ from spark_kcenter.refinement.graph.lists import Lists
 from spark_kcenter.refinement.graph.tuning import TUNING as GRAPH
 from spark_kcenter.refinement.pool.passes import TopRows
 from spark_kcenter.refinement.pool.pool import Pool
+from spark_kcenter.refinement.search.covering import CoverSearch
 from spark_kcenter.refinement.search.parallel_swaps import swap_by_regions
+from spark_kcenter.refinement.search.radius import RadiusSearch
 from spark_kcenter.refinement.search.relaxation import Relaxation
 from spark_kcenter.refinement.search.swaps import LeftOut, Swaps
 from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
@@ -119,6 +121,16 @@ def test_swaps_find_a_planted_cover(random):
     assert covers[swaps.centers].any(axis=0).all()
 
 
+def test_a_target_that_float32_cannot_tell_from_the_radius_is_passed(random, workers):
+    pool = pool_of(np.linspace(0, 1, 11)[:, None])
+    start = pool.cover(np.array([0]))
+    graph = NeighbourGraph.complete(pool, start.radius, workers)
+    search = RadiusSearch(CoverSearch(graph, random, workers))
+    search._target.step = 1e-10
+    best = search.improve(graph, start, 0.5, WorkBudget(1e8, workers.deadline))
+    assert best.radius == 0.5
+
+
 def test_the_packing_comes_to_the_optimum_of_the_lp(random, workers):
     points = random.random((150, 2))
     covers = distances(points, points) <= 0.15
@@ -144,7 +156,7 @@ def test_the_bound_is_the_least_radius_at_which_the_lp_needs_only_k(random, work
     pool = pool_of(points)
     graph = NeighbourGraph.empty(pool, 1.3 * lp_bound).extended(np.arange(120), workers)
     search = BoundSearch(graph, random, workers)
-    search.move_to(graph, k, fills_space=False)
+    search.move_to(graph, k)
     certificate = search.improve(k, lp_bound / 2, graph.reach, WorkBudget(1e8, workers.deadline))
     assert 0.99 * lp_bound <= certificate.bound_over(points, pool.costs) <= lp_bound
 

@@ -52,11 +52,9 @@ class BoundSearch:
         """Whether more work is likely to raise this bound by much."""
         return not self._has_tried_all and self._trials.see_room_above(bound)
 
-    def move_to(self, base: NeighbourGraph, k: int, *, fills_space: bool) -> None:
-        """Go on with the pool of this graph.
-
-        `fills_space` says that its rows are many, in few dimensions.
-        """
+    def move_to(self, base: NeighbourGraph, k: int) -> None:
+        """Go on with the pool of this graph."""
+        fills_space = base.pool.fills_space(k)
         per_center = TUNING.dense_net_per_center if fills_space else TUNING.net_per_center
         self._use(continued_on(base, self._graph, self._weights, k, per_center, self._workers))
 
@@ -173,13 +171,14 @@ class BoundSearch:
             return
         mean_share = k / (np.count_nonzero(self._shares) + 1)
         sites = np.flatnonzero(self._shares > TUNING.negligible_share * mean_share)
-        covered = pool.weights_in_reach(sites, self._shares[sites], radius)
-        covered[graph.witnesses] = 1
-        is_missed = (covered < TUNING.nearly_covered) & (pool.to_initial_centers > radius)
-        missed = np.flatnonzero(is_missed)
+        may_join = pool.to_initial_centers > radius
+        may_join[graph.witnesses] = False
+        rows = np.flatnonzero(may_join)
+        covered = pool.weights_in_reach(rows, sites, self._shares[sites], radius)
+        missed = np.flatnonzero(covered < TUNING.nearly_covered)
         count = TUNING.new_witnesses_base + k
         worst = missed[largest(-covered[missed], TUNING.candidates_per_new_witness * count)]
-        new_rows = pool.net(worst, count, self._workers.deadline)
+        new_rows = pool.net(rows[worst], count, self._workers.deadline)
 
         idle = self._random.permutation(np.flatnonzero(self._weights == 0))
         is_kept = np.ones(len(self._weights), bool)

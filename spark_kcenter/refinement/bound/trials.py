@@ -5,8 +5,8 @@ above k. A *trial* is some rounds of the LP at one radius. It ends once a certif
 about that radius, or the value seems never to get above k. The next radius is interpolated between
 those that passed and failed.
 
-The LP is never solved to the end, and gains witnesses as it goes. So a failure is no proof, and a
-radius that failed once may be tried again.
+The LP is never solved to the end, so a failure is no proof that a radius is too high. It only ends
+the search there.
 """
 
 import math
@@ -49,7 +49,6 @@ class Trials:
     def __init__(self, reach: float) -> None:
         self._likely_to_pass = TUNING.first_guess * reach
         self._failed = math.inf  # the least radius that did
-        self._bound_at_last_reopening = 0.0
         self._current: Trial | None = None
         self._value_by_radius: dict[float, float] = {}  # each trial's latest, in their order
 
@@ -64,10 +63,6 @@ class Trials:
         Its radius is above the `bound` that is proven, and below the `ceiling`.
         """
         least_useful = bound * (1 + TUNING.least_gain)
-        has_risen = self._bound_at_last_reopening <= bound * (1 - TUNING.least_gain)
-        if min(self._failed, ceiling) < least_useful and has_risen:
-            self._bound_at_last_reopening = bound
-            self._failed = TUNING.reopened_bracket * bound
         high = min(self._failed, ceiling)
         if high < least_useful:
             return None

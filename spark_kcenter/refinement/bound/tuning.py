@@ -16,7 +16,6 @@ class BoundTuning:
     least_position: float = 0.25  # of a trial in its bracket, where it is interpolated
     most_position: float = 0.9
     most_extrapolation: float = 9  # in steps of the last two trials
-    reopened_bracket: float = 1.02  # times the bound; the LP may be better than when it failed
     nearly_proven: float = 0.99  # of a trial's radius
     room_worth_a_pass: float = 1.02  # times the bound
 

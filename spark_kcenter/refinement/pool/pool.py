@@ -114,6 +114,11 @@ class Pool:
     def site_index(self) -> NumberIndex:
         return self.row_index if self.rows_are_sites else NumberIndex(self.sites.numbers)
 
+    def fills_space(self, k: int) -> bool:
+        """Whether it has few dimensions, and so many sites that k centers can go anywhere."""
+        has_ample_sites = len(self.sites) >= TUNING.ample_sites_per_center * k
+        return self.costs.has_spatial_index and has_ample_sites
+
     def cover(self, centers: Array, earlier: Cover | None = None) -> Cover:
         """Measure all rows to the sites at these positions.
 
@@ -153,11 +158,11 @@ class Pool:
         firsts = self.costs.distinct(self.sites.points[both])
         return both[firsts[: len(spares)]]
 
-    def weights_in_reach(self, sites: Array, weights: Array, radius: float) -> Array:
-        """Return for each row the total weight of those sites that are within the radius."""
+    def weights_in_reach(self, rows: Array, sites: Array, weights: Array, radius: float) -> Array:
+        """Return for each of the rows the total weight of the sites that are within the radius."""
         points = self.sites.points[sites]
         if not self.costs.has_spatial_index:
-            return self.costs.weights_in_reach(self.rows.points, points, weights, radius)
+            return self.costs.weights_in_reach(self.rows.points[rows], points, weights, radius)
         # The weights are a fractional cover, whose balls hold each row about twice by weight.
         rows_per_ball = 2 * len(self) / weights.sum() if len(sites) else 1
         totals = np.zeros(len(self))
@@ -167,7 +172,7 @@ class Pool:
                 coordinates, self.metric.key(radius), TUNING.pairs_at_once
             )
             totals += np.bincount(near.members, weights[part].repeat(near.sizes), len(self))
-        return totals
+        return totals[rows]
 
     def net(self, rows: Array, size: int, deadline: Deadline) -> Array:
         """Return about `size` of these positions, evenly spread whatever the density of the rows.

@@ -24,6 +24,7 @@ class PoolTuning:
     # By dimension, about how many cells of a grid one cluster fills, if their side is its radius.
     cells_per_cluster: dict[int, float] = field(default_factory=lambda: {1: 3, 2: 2.5, 3: 3, 4: 3})
     probed_sites: int = 2**15  # their balls tell about how much a certificate will prove
+    ample_sites_per_center: int = 16  # with fewer, no site is near where a center would best be
 
     # The rows that passes have brought: their share of the pool, and the passes that fill it.
     brought_share: float = 0.5

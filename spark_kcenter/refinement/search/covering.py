@@ -3,6 +3,8 @@
 Swaps see only the witnesses. Before each attempt, the rows that the last cover served worst become
 witnesses too, as in constraint generation (Chen and Chen, 2009). So a success on the witnesses need
 not be one on the pool, and the cover that an attempt returns is always measured on the whole pool.
+
+An attempt that ends as `ROUNDED` must not be repeated at its radius, as it would end so again.
 """
 
 from enum import Enum, auto
@@ -29,6 +31,7 @@ class Outcome(Enum):
 
     EASY = auto()  # all witnesses were soon covered
     HARD = auto()  # they were covered in the end
+    ROUNDED = auto()  # they count as covered, but only as the graph's float32 rounds a pair down
     STUCK = auto()  # the count of the uncovered ones stopped falling
     UNFINISHED = auto()  # the budget ran out first
 
@@ -60,7 +63,7 @@ class CoverSearch:
 
     def attempt(self, start: Cover, radius: float, budget: WorkBudget) -> Attempt:
         """Swap centers of `start` until the witnesses are covered, or that seems hopeless."""
-        self.add_witnesses(start, radius, budget)
+        self._add_witnesses(start, radius, budget)
         weights = self._weights_at(radius)
         sites = shortlist(self.graph, radius, start, weights, self._random, self._workers)
         swaps = self._swaps(start, radius, sites)
@@ -69,19 +72,33 @@ class CoverSearch:
         budget.spend(setup_work)
         self._weights = np.maximum(self._weights, swaps.weights)
         centers = self.graph.pool.without_repeats(sites[swaps.centers], spares=start.centers)
-        return Attempt(self.graph.cover(centers, start), outcome, swaps.uncovered_count)
+        cover = self.graph.cover(centers, start)
+        if not swaps.uncovered_count and self._misses_only_witnesses(cover, radius):
+            outcome = Outcome.ROUNDED
+        return Attempt(cover, outcome, swaps.uncovered_count)
 
     def without_least_useful(
         self, cover: Cover, count: int, radius: float, budget: WorkBudget
     ) -> Cover:
         """Return the cover less the `count` centers whose loss uncovers least weight."""
-        self.add_witnesses(cover, radius, budget)
+        self._add_witnesses(cover, radius, budget)
         sites = np.sort(cover.centers)
         remaining = self._swaps(cover, radius, sites).remove_least_useful(count)
         budget.spend(self._setup_work(len(cover.centers)))
         return self.graph.pool.cover(sites[remaining])
 
-    def add_witnesses(self, cover: Cover, radius: float, budget: WorkBudget) -> None:
+    def shrink_graph(self, radius: float) -> None:
+        """Cut the lists to a radius that has been reached, and drop light witnesses if crowded."""
+        graph = self.graph
+        is_kept = np.ones(len(self._weights), bool)
+        is_crowded = graph.pair_count > TUNING.crowded_fill * graph.pool.pair_capacity
+        if is_crowded and not graph.is_complete:
+            is_kept[largest(-self._weights, len(is_kept) // TUNING.dropped_one_in)] = False
+        if radius < TUNING.stale_reach * graph.reach or not is_kept.all():
+            self.graph = graph.narrowed(is_kept, min(radius, graph.reach))
+            self._weights = self._weights[is_kept]
+
+    def _add_witnesses(self, cover: Cover, radius: float, budget: WorkBudget) -> None:
         """Add the cover's outliers, each cluster's farthest row, and a few uncovered rows."""
         graph = self.graph
         if graph.is_complete:
@@ -103,16 +120,11 @@ class CoverSearch:
         self._weights = np.append(self._weights, np.full(added, usual_weight))
         budget.spend(graph.pool.work.finding_neighbours(added, k))
 
-    def shrink_graph(self, radius: float) -> None:
-        """Cut the lists to a radius that has been reached, and drop light witnesses if crowded."""
-        graph = self.graph
-        is_kept = np.ones(len(self._weights), bool)
-        is_crowded = graph.pair_count > TUNING.crowded_fill * graph.pool.pair_capacity
-        if is_crowded and not graph.is_complete:
-            is_kept[largest(-self._weights, len(is_kept) // TUNING.dropped_one_in)] = False
-        if radius < TUNING.stale_reach * graph.reach or not is_kept.all():
-            self.graph = graph.narrowed(is_kept, min(radius, graph.reach))
-            self._weights = self._weights[is_kept]
+    def _misses_only_witnesses(self, cover: Cover, radius: float) -> bool:
+        """Whether the cover fails at the radius, and yet has no new witness to show for it."""
+        is_missed = cover.distances > radius
+        is_missed[self.graph.witnesses] = False
+        return cover.radius > radius and not is_missed.any()
 
     def _weights_at(self, radius: float) -> Array:
         return np.where(self.graph.needs_center(radius), self._weights, 0.0)

@@ -41,9 +41,9 @@ class CountSearch:
         return best
 
     def _mended(self, cover: Cover, radius: float, budget: WorkBudget) -> Cover:
-        """Make attempts until the radius is reached, or one is stuck."""
+        """Make attempts until the radius is reached, or another would not help."""
         while cover.radius > radius and not budget.is_spent:
             cover, outcome, _ = self._covering.attempt(cover, radius, budget)
-            if outcome is Outcome.STUCK:
+            if outcome in (Outcome.STUCK, Outcome.ROUNDED):
                 break
         return cover

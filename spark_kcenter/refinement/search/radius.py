@@ -12,7 +12,6 @@ from ..graph.graph import NeighbourGraph
 from ..pool.pool import Cover, best_of
 from ..work import WorkBudget
 from .covering import Attempt, CoverSearch, Outcome
-from .relaxation import Relaxation
 from .tuning import TUNING
 
 
@@ -77,14 +76,7 @@ class RadiusSearch:
             return math.inf
         return self._target.radius
 
-    def improve(
-        self,
-        base: NeighbourGraph,
-        best: Cover,
-        goal: float,
-        budget: WorkBudget,
-        relaxation: Relaxation | None,
-    ) -> Cover:
+    def improve(self, base: NeighbourGraph, best: Cover, goal: float, budget: WorkBudget) -> Cover:
         """Return a cover of the base graph's pool that is no worse than `best`.
 
         The search ends early at the `goal`, which is as a rule the lower bound.
@@ -97,24 +89,14 @@ class RadiusSearch:
             progress.info(f"searching below a radius of {best.radius:.5g}")
             self._target.place_between(goal, best.radius)
             self._covering.shrink_graph(best.radius)
-            attempt = self._attempt(self._to_resume or best, budget, relaxation)
+            attempt = self._covering.attempt(self._to_resume or best, self._target.radius, budget)
+            self._to_resume = attempt.cover
             best = best_of(best, attempt.cover)
+            if attempt.outcome is Outcome.ROUNDED and self._target.radius <= goal:
+                break  # the target can fall no further
             self._move_target(attempt.outcome, best)
             self._note_progress(attempt)
         return best
-
-    def _attempt(self, start: Cover, budget: WorkBudget, relaxation: Relaxation | None) -> Attempt:
-        radius = self._target.radius
-        attempt = self._covering.attempt(start, radius, budget)
-        if attempt.outcome is Outcome.STUCK and relaxation is not None:
-            # Moving all centers a little may do what swaps cannot.
-            self._covering.add_witnesses(attempt.cover, radius, budget)
-            budget.spend(relaxation.work(TUNING.polishing_stages))
-            centers = relaxation.polished(attempt.cover, TUNING.polishing_stages)
-            polished = self._covering.graph.cover(centers, attempt.cover)
-            attempt = attempt._replace(cover=best_of(attempt.cover, polished))
-        self._to_resume = attempt.cover
-        return attempt
 
     def _note_progress(self, attempt: Attempt) -> None:
         if attempt.outcome is not Outcome.UNFINISHED:
@@ -129,7 +111,7 @@ class RadiusSearch:
         k = len(best.centers)
         was_easy = outcome is Outcome.EASY
         is_dense = len(self._covering.graph.pool) > TUNING.dense_rows_per_center * k
-        is_reached = best.radius <= target.radius
+        is_reached = best.radius <= target.radius or outcome is Outcome.ROUNDED
         if is_reached or (was_easy and is_dense and target.is_falling):
             target.fall(best.radius, self._largest_step(k), was_easy=was_easy)
         elif outcome is Outcome.STUCK:

@@ -66,8 +66,7 @@ class _Centers(NamedTuple):
 
 def relaxation_for(pool: Pool, cover: Cover, workers: Workers) -> "Relaxation | None":
     """Return the relaxation on this pool, or None if it does not suit it."""
-    has_ample_sites = len(pool.sites) >= TUNING.least_sites_per_center * len(cover.centers)
-    if pool.costs.has_spatial_index and has_ample_sites and cover.radius > 0:
+    if pool.fills_space(len(cover.centers)) and cover.radius > 0:
         return Relaxation(pool, cover, workers)
     return None
 
@@ -83,28 +82,28 @@ class Relaxation:
         self._sites = KDTree(pool.metric.embed(pool.sites.points), balanced_tree=False)
         self._to_initial_centers = _keys_of(pool.to_initial_centers, pool)
 
-    def work(self, stages: int) -> float:
-        """Return the work of one descent."""
-        final_stages = len(TUNING.final_squarings)
-        rim_rows = TUNING.rim_share * len(self._pool)
-        row_stages = len(self._net) * (stages + final_stages) + rim_rows * final_stages
-        return row_stages * TUNING.steps_per_stage * TUNING.work_per_row_and_step
-
-    def polished(self, cover: Cover, stages: int) -> Array:
+    def short_descent(self, cover: Cover) -> Array:
         """Return the sites that the centers come to after a short descent."""
-        coordinates = self._descend(cover, stages, shake=self._spacing)
+        coordinates = self._descend(cover, TUNING.short_stages, shake=self._spacing)
         _, sites = self._sites.query(coordinates)
         return self._pool.without_repeats(sites, spares=cover.centers)
 
     def best_of_long_descents(self, cover: Cover) -> Array:
         """Return the (k, d) coordinates of the best of some descents, each shaken otherwise."""
         work = TUNING.passes_of_work * self._pool.work.one_pass(len(cover.centers))
-        stages = int(np.clip(work / self.work(1), TUNING.least_stages, TUNING.most_stages))
+        affordable = work / self._work_of_descent(stages=1)
+        stages = int(np.clip(affordable, TUNING.least_stages, TUNING.most_stages))
         progress.info("moving the centers freely")
         shakes = [force * self._spacing for force in TUNING.forces]
         descents = [partial(self._descend, cover, stages, shake) for shake in shakes]
         results = self._workers.run_all(descents)
         return min(results, key=lambda coordinates: self._keys_to(coordinates, cover).max())
+
+    def _work_of_descent(self, stages: int) -> float:
+        final_stages = len(TUNING.final_squarings)
+        rim_rows = TUNING.rim_share * len(self._pool)
+        row_stages = len(self._net) * (stages + final_stages) + rim_rows * final_stages
+        return row_stages * TUNING.steps_per_stage * TUNING.work_per_row_and_step
 
     def _descend(self, cover: Cover, stages: int, shake: float) -> Array:
         """Return (k, d) coordinates. With more stages p begins lower, and centers move farther."""

@@ -26,7 +26,6 @@ class SearchTuning:
     # From so many rows per center, a cover with slack always misses rows between the witnesses. The
     # target then falls on the witnesses alone, until the swaps are stuck.
     dense_rows_per_center: int = 200
-    polishing_stages: int = 4  # of the relaxation, for a cover on which the swaps are stuck
 
     first_gain: float = 0.01  # of the radius, at which a brief first pass is content
 
@@ -81,7 +80,6 @@ class SearchTuning:
 class RelaxationTuning:
     """How centers descend freely in space. A stage is some steps with one exponent."""
 
-    least_sites_per_center: int = 16  # with fewer, returning to the sites costs all that was gained
     cells_per_radius_in_plane: int = 14  # of the grid that thins the rows to a net
     cells_per_radius_in_space: int = 6  # in 3 or 4 dimensions, where as many would be too dear
     probed_rows: int = 256  # of the net, that tell its spacing
@@ -98,12 +96,14 @@ class RelaxationTuning:
     final_squarings: tuple[int, ...] = (6, 6, 7, 7)  # of the last stages, which see the rim too
     rim_share: float = 1 / 8  # of the pool's rows, the farthest
 
-    # The first descents, from afar. Each shakes the net with another force, in its spacings.
+    # The long descents, from afar. Each shakes the net with another force, in its spacings.
     # Where they land is partly luck, but more than two seldom find a better place.
     forces: tuple[float, ...] = (2, 3)
     passes_of_work: int = 4
     least_stages: int = 16
     most_stages: int = 60  # a longer descent gains no more
+
+    short_stages: int = 4  # of the one descent that brings a brief first pass its gain
 
 
 TUNING = SearchTuning()
