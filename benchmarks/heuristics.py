@@ -43,6 +43,7 @@ INPUTS = {
     "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
     "UNIF 200k": (Synthetic.of("unif", 200_000).points, 8000, {}),
     "the word vectors": (partial(real_points, WORDS), 2000, {"metric": "cosine"}),
+    "400k x 128": (partial(synthetic, "clustered", 400_000, 128), 3000, {}),
     "1M x 2": (partial(synthetic, "uniform", 10**6, 2), 1100, {}),
 }
 
@@ -102,7 +103,7 @@ def heuristics() -> Iterator[Heuristic]:
     yield Heuristic("interpolated trials", halving, ("Poker Hand, few centers", *dense))
     yield Heuristic("lighter weights", no_lighter_weights, ("UNIF 100k", "pla85900"))
     yield Heuristic(
-        "giving up an idle LP", tuned(loop.TUNING, lp_patience_share=1), ("the word vectors",)
+        "giving up an idle LP", tuned(loop.TUNING, lp_patience_share=1), ("400k x 128",)
     )
     yield Heuristic(
         "the grid's certificate",

@@ -41,7 +41,7 @@ class PoolOptimizer:
         self._radius_search = RadiusSearch(self._covering)
         self._count_search = CountSearch(self._covering)
         self._bound_search: BoundSearch | None = None
-        self._base: NeighbourGraph | None = None
+        self._base = no_graph
         self._overspent_on_bound = 0.0  # one round of a large LP may cost several passes' work
 
     @property
@@ -106,7 +106,10 @@ class PoolOptimizer:
         )
 
     def _base_graph(self, pool: Pool, k: int, reach: float) -> NeighbourGraph:
-        """Return the graph that the searches start from. It is made once for each pool."""
-        if self._base is None or self._base.pool is not pool:
+        """Return the graph that the searches start from: the complete one, or the empty one.
+
+        A complete graph that is too large now may fit in a later pass, with a smaller reach.
+        """
+        if self._base.pool is not pool or not self._base.is_complete:
             self._base = base_graph(pool, reach, k, self._workers)
         return self._base

@@ -113,6 +113,17 @@ def test_the_swaps_running_losses_are_those_of_a_recount(random, outliers):
     assert swaps.centers.tolist() != list(range(9))
 
 
+def test_a_search_moves_to_the_complete_graph_once_there_is_one(random, workers):
+    pool = pool_of(random.random((300, 7)))
+    search = CoverSearch(
+        NeighbourGraph.empty(pool, 1.0).extended(np.arange(40), workers), random, workers
+    )
+    search.move_to(NeighbourGraph.empty(pool, 0.9), k=20)
+    assert search.graph.witnesses.tolist() == list(range(40))
+    search.move_to(NeighbourGraph.complete(pool, 0.8, workers), k=20)
+    assert sorted(search.graph.witnesses) == list(range(300))
+
+
 def test_swaps_find_a_planted_cover(random):
     covers = random.random((300, 120)) < 0.05
     covers[-12:] = np.arange(120) % 12 == np.arange(12)[:, None]

@@ -31,14 +31,18 @@ def continued_on(
     net_per_center: int,
     workers: Workers,
 ) -> NeighbourGraph:
-    """Return a graph on the base's pool with the witnesses of an earlier one, or else with a net.
+    """Return a graph on the base's pool, for a search that has worked on the earlier one.
 
-    If there is no room for them all, those of the highest `weights` are kept.
+    Its witnesses are all rows if the base is complete, and else the earlier witnesses, or a net if
+    there were none. If there is no room for them all, those of the highest `weights` are kept.
     """
-    if len(earlier.witnesses) and earlier.pool is base.pool:
-        return earlier
+    is_on_this_pool = len(earlier.witnesses) > 0 and earlier.pool is base.pool
+    if is_on_this_pool and earlier.is_complete:
+        return earlier  # its lists may be shorter by now
     if base.is_complete:
         return base
+    if is_on_this_pool:
+        return earlier
     if len(earlier.witnesses):
         heaviest_first = earlier.witness_numbers[np.argsort(-weights, kind="stable")]
         rows = base.pool.row_index.find(heaviest_first).positions
