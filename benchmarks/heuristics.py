@@ -27,7 +27,6 @@ from spark_kcenter.refinement.pool.tuning import TUNING as POOL
 from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
 
 from .common import POKER, available, real_points, row, synthetic, table, warm_up
-from .refinement import WORDS
 
 WORTHWHILE_QUALITY = 0.005
 WORTHWHILE_TIME = 0.15
@@ -42,8 +41,6 @@ INPUTS = {
     "GAU 200k": (Synthetic.of("gau", 200_000).points, 100, {}),
     "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
     "UNIF 200k": (Synthetic.of("unif", 200_000).points, 8000, {}),
-    "the word vectors": (partial(real_points, WORDS), 2000, {"metric": "cosine"}),
-    "400k x 128": (partial(synthetic, "clustered", 400_000, 128), 3000, {}),
     "1M x 2": (partial(synthetic, "uniform", 10**6, 2), 1100, {}),
 }
 
@@ -103,9 +100,6 @@ def heuristics() -> Iterator[Heuristic]:
     yield Heuristic("interpolated trials", halving, ("Poker Hand, few centers", *dense))
     yield Heuristic("lighter weights", no_lighter_weights, ("UNIF 100k", "pla85900"))
     yield Heuristic(
-        "giving up an idle LP", tuned(loop.TUNING, lp_patience_share=1), ("400k x 128",)
-    )
-    yield Heuristic(
         "the grid's certificate",
         replacing("pool.keeper.PoolKeeper.grid_certificate", lambda *_: None),
         ("1M x 2",),
@@ -127,7 +121,7 @@ usual_fit = cache(fit)
 
 
 def main(*names: str) -> None:
-    if not all(map(available, ("tsplib", POKER, WORDS))):
+    if not all(map(available, ("tsplib", POKER))):
         return
     warm_up()
     table("Without each heuristic", "heuristic", "input", "radius", "bound", "time", "earns")

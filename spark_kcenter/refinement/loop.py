@@ -42,9 +42,6 @@ class LoopTuning:
     # With so many centers a usual pass takes long, so the first is brief if enough others follow.
     long_run_centers: int = 1000
     long_run_passes: int = 4
-    # Without a spatial index, the LP takes most of such a pass. It is given up once it has not
-    # raised the bound in this share of the allowed passes, in a row.
-    lp_patience_share: float = 0.3
 
     # If the grid's certificate proves this share of the radius for so many centers, the data are
     # evenly dense. The LP could then prove no more, and swaps seldom gain on the relaxation.
@@ -101,9 +98,7 @@ class PassLoop:
             return stop_reason
 
         optimizer = self._new_optimizer()
-        is_long_run = self._is_long_run()
-        lp_patience = self._lp_patience(is_long_run=is_long_run)
-        if is_long_run:
+        if self._is_long_run():
             self._take_brief_pass(optimizer)
             stop_reason = self._stop_reason(has_stalled=False)
             if stop_reason is not None:
@@ -112,10 +107,10 @@ class PassLoop:
         proposed = self._start_by_relaxation(optimizer)
         has_grid_raised_bound = best.bound > earlier_bound
         is_evenly_dense = has_grid_raised_bound and self._seems_evenly_dense()
-        patience = self._patience(with_lp=not is_evenly_dense)
+        runs_lp = not is_evenly_dense
+        patience = self._patience(with_lp=runs_lp)
         last_radius = math.inf
         while stop_reason is None:
-            runs_lp = not is_evenly_dense and not lp_patience.has_run_out
             proposal = self._propose(optimizer, proposed, with_lp=runs_lp)
             proposed = self.keeper.pool.sites[proposal.cover.centers]
             found = self._measure(proposed, proposal.certificate, optimizer)
@@ -130,7 +125,6 @@ class PassLoop:
             is_lp_under_way = runs_lp and proposal.certificate is None
             may_raise_bound = is_lp_under_way and optimizer.sees_room_above(best.bound)
             patience.record(has_gained=lowers_radius or raises_bound or may_raise_bound)
-            lp_patience.record(has_gained=raises_bound)
             last_radius = found.radius
             best.keep_gains(proposed, proposal.certificate, found)
             best.end_pass()
@@ -223,12 +217,6 @@ class PassLoop:
         # Until the first gain the LP gets a pass more, as its first certificate seldom proves on
         # the data what it does on the pool. Without the LP, swaps must gain at once.
         return Patience(idle_passes, at_first=idle_passes + 1 if with_lp else 1)
-
-    def _lp_patience(self, *, is_long_run: bool) -> Patience:
-        """Return how many passes in a row the LP may take without raising the bound."""
-        if self._problem.costs.has_spatial_index or not is_long_run:
-            return Patience(math.inf)
-        return Patience(TUNING.lp_patience_share * self._settings.max_passes)
 
     def _propose(self, optimizer: PoolOptimizer, last_proposed: Rows, *, with_lp: bool) -> Proposal:
         """Go on from the best centers or the last proposed, whichever the present pool favours."""
