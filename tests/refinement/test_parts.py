@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_info
 
+from spark_kcenter import gon
 from spark_kcenter.kernels import pivots
 from spark_kcenter.kernels.choosing import make_metric
 from spark_kcenter.kernels.threads import one_blas_thread
@@ -122,6 +123,15 @@ def test_a_search_moves_to_the_complete_graph_once_there_is_one(random, workers)
     assert search.graph.witnesses.tolist() == list(range(40))
     search.move_to(NeighbourGraph.complete(pool, 0.8, workers), k=20)
     assert sorted(search.graph.witnesses) == list(range(300))
+
+
+def test_a_target_that_is_too_low_retreats_even_on_a_tiny_pool(random):
+    for _ in range(12):
+        points = random.random((30, 6))
+        table = distances(points, points)
+        choices = np.array(list(itertools.combinations(range(30), 3)))
+        optimum = table[choices].min(axis=1).max(axis=1).min()
+        assert gon(points, 3, refine=True, gap=1e-3).radius <= 1.005 * optimum
 
 
 def test_swaps_find_a_planted_cover(random):

@@ -2,9 +2,9 @@
 
 Swaps see only the witnesses. Before each attempt, the rows that the last cover served worst become
 witnesses too, as in constraint generation (Chen and Chen, 2009). So a success on the witnesses need
-not be one on the pool, and the cover that an attempt returns is always measured on the whole pool.
+not be one on the pool, and the cover that an attempt returns is always that of the whole pool.
 
-An attempt that ends as `ROUNDED` must not be repeated at its radius, as it would end so again.
+An attempt that ends as `ROUNDED` would end so again if it were resumed at the same radius.
 """
 
 from enum import Enum, auto
@@ -139,7 +139,7 @@ class CoverSearch:
 
     def _run(self, swaps: Swaps, budget: WorkBudget, setup_work: float) -> Outcome:
         """Swap for as long as fewer and fewer witnesses are uncovered."""
-        stretch = TUNING.stretch_per_pair * swaps.coverage.pair_count + TUNING.stretch_base
+        stretch = self._stretch(swaps)
         # Giving up sooner than a new attempt can be set up would waste most of the time on that.
         patient_work = max(TUNING.patient_stretches * stretch, setup_work)
         patience = Patience(patient_work)
@@ -157,6 +157,12 @@ class CoverSearch:
             fewest_uncovered = min(fewest_uncovered, swaps.uncovered_count)
         was_easy = total_work < TUNING.easy_share_of_patience * patient_work
         return Outcome.EASY if was_easy else Outcome.HARD
+
+    def _stretch(self, swaps: Swaps) -> float:
+        """Return the work of the swaps between two counts of the uncovered witnesses."""
+        one_pass = self.graph.pool.work.one_pass(len(swaps.centers))
+        base = min(TUNING.stretch_base, TUNING.most_stretch_base_per_pass * one_pass)
+        return base + TUNING.stretch_per_pair * swaps.coverage.pair_count
 
     def _swap(self, swaps: Swaps, work: float) -> float:
         if self.graph.pool.costs.has_spatial_index:

@@ -119,6 +119,6 @@ class RadiusSearch:
 
     def _largest_step(self, k: int) -> float:
         is_complete = self._covering.graph.is_complete
-        floor = TUNING.cautious_step_floor if is_complete else TUNING.cautious_step_floor_on_sample
+        floor = TUNING.cautious_step_floor if is_complete else TUNING.cautious_step_floor_if_partial
         cautious_step = max(TUNING.cautious_step_times_k / k, floor)
         return min(cautious_step, TUNING.boldest_step)

@@ -14,13 +14,13 @@ class SearchTuning:
     cautious_step_times_k: float = 4
     cautious_step_floor: float = 0.01
     # The floor where not every row is a witness. A step of any size then takes many attempts.
-    cautious_step_floor_on_sample: float = 0.02
+    cautious_step_floor_if_partial: float = 0.02
     step_growth_if_easy: float = 1.5
     step_growth_if_hard: float = 0.5
     step_increment: float = 1e-4  # so that a tiny step can grow again
     step_shrinkage_if_stuck: float = 2.5
     least_useful_step: float = 5e-4  # below it, the search asks for any gain at all
-    any_gain: float = 1e-6  # the step that does so; above the rounding of the graph's float32
+    any_gain: float = 1e-6  # the step that does so; as a rule above the graph's rounding
     most_retreat: float = 0.015  # the share by which a stuck target rises at once
     least_retreat_gap: float = 2e-3  # a stuck target so near the radius starts anew from that
     # From so many rows per center, a cover with slack always misses rows between the witnesses. The
@@ -50,6 +50,7 @@ class SearchTuning:
     # An attempt counts the uncovered witnesses after each stretch of swaps.
     stretch_per_pair: int = 20
     stretch_base: float = 1e6
+    most_stretch_base_per_pass: float = 1 / 40  # or a tiny pool's pass ends before it can be stuck
     patient_stretches: int = 4  # without a lower count, before it is stuck
     easy_share_of_patience: float = 0.25  # a success within this much work was easy
     setup_work: float = 1e5  # of an attempt, apart from its swaps
