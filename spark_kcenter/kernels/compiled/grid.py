@@ -1,4 +1,6 @@
-"""The plain loop of thinning in few dimensions, on a hashed grid. See thinning/sweep.py.
+"""The plain loop of thinning in few dimensions, on a hashed grid.
+
+thinning/by_radius/sweep.py describes the loop, and what it means for a row to wait.
 
 The grid's cells are a little wider than two radii, so a ball meets at most two cells along each
 axis. Only the rows that are not dropped are put in it. Kept rows are more than a radius apart, so a
