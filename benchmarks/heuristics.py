@@ -36,6 +36,7 @@ INPUTS = {
     "pla85900": (partial(real_points, "tsplib/pla85900.tsp"), 25, {}),
     "Poker Hand": (partial(real_points, POKER), 100, {}),
     "Poker Hand, few centers": (partial(real_points, POKER), 25, {}),
+    "UNIF 1M": (Synthetic.of("unif", 1_000_000).points, 25, {}),
     "UNIF 100k": (Synthetic.of("unif", 100_000).points, 100, {}),
     "GAU 200k": (Synthetic.of("gau", 200_000).points, 100, {}),
     "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
@@ -76,6 +77,11 @@ def heuristics() -> Iterator[Heuristic]:
     yield Heuristic("the relaxation", no_relaxation, ("UNIF 100k", "pla85900"))
     yield Heuristic("shaking", no_shaking, ("UNIF 100k", "pla85900"))
     yield Heuristic("the shortlist", tuned(SEARCH, short_list_size=math.inf), ("Poker Hand",))
+    yield Heuristic(
+        "a target that falls on the witnesses alone",
+        tuned(SEARCH, dense_rows_per_center=math.inf),
+        ("UNIF 100k", "UNIF 1M", "pla85900"),
+    )
     yield Heuristic("cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), ("UNIF 200k",))
 
     yield Heuristic("the complete graph", tuned(GRAPH, complete_most_work=0), ("UNIF 50k",))

@@ -108,10 +108,12 @@ class RadiusSearch:
 
     def _move_target(self, outcome: Outcome, best: Cover) -> None:
         target = self._target
+        k = len(best.centers)
+        was_easy = outcome is Outcome.EASY
+        is_dense = len(self._covering.graph.pool) > TUNING.dense_rows_per_center * k
         is_reached = best.radius <= target.radius or outcome is Outcome.ROUNDED
-        if is_reached:
-            largest_step = self._largest_step(len(best.centers))
-            target.fall(best.radius, largest_step, was_easy=outcome is Outcome.EASY)
+        if is_reached or (was_easy and is_dense and target.is_falling):
+            target.fall(best.radius, self._largest_step(k), was_easy=was_easy)
         elif outcome is Outcome.STUCK:
             target.retreat(best.radius)
 

@@ -23,6 +23,9 @@ class SearchTuning:
     any_gain: float = 1e-6  # the step that does so; as a rule above the graph's rounding
     most_retreat: float = 0.015  # the share by which a stuck target rises at once
     least_retreat_gap: float = 2e-3  # a stuck target so near the radius starts anew from that
+    # From so many rows per center, a cover with slack always misses rows between the witnesses. The
+    # target then falls on the witnesses alone, until the swaps are stuck.
+    dense_rows_per_center: int = 200
 
     first_gain: float = 0.01  # of the radius, at which a brief first pass is content
 
