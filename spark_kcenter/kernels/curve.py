@@ -18,6 +18,7 @@ import numpy as np
 from .arrays import CACHE_VALUES, Array, slices
 
 # Bits in one digit of a cell's code: as many as a table that stays in the cache can look up.
+# It is a multiple of 1, 2, 3 and 4, so that every axis has as many bits in a digit.
 DIGIT_BITS = 12
 
 _CODE_BITS = 63  # those of an int64 that is not negative

@@ -1,12 +1,16 @@
-"""Sorting points of few dimensions along a Hilbert curve, which is the order of the pool.
+"""Sorting points of up to 4 dimensions along a Hilbert curve, which is the order of the pool.
 
 The Z-order curve of kernels/curve.py jumps between distant cells. This curve only ever moves to a
 neighbouring cell, so the box around a run of rows is tighter.
 
 Both curves cut a cube into 2**d subcubes, level after level. A Z-order code names the subcube at
 each level by d bits. The Hilbert curve visits the subcubes in the order of a Gray code, turned and
-mirrored by an *orientation*: the corner at which it enters the cube, and the axis along which its
-exit lies from there. The formulas are those of Hamilton, "Compact Hilbert indices" (2006).
+mirrored by an *orientation*: the corner at which it enters the cube, and the one axis in which its
+exit corner differs from that. The standard orientation is corner 0 and axis 0. The formulas are
+those of Hamilton, "Compact Hilbert indices" (2006).
+
+Codes are translated a *digit* of `DIGIT_BITS` bits at a time. A digit must hold whole levels, so d
+must divide `DIGIT_BITS`.
 """
 
 from functools import cache
@@ -20,7 +24,7 @@ _DIGIT_MASK = 2**DIGIT_BITS - 1
 
 
 def hilbert_order(coordinates: Array) -> Array:
-    """Return the int32 positions of (n, d) coordinates in their order along the curve."""
+    """Return the int32 row indexes that sort (n, d) coordinates along the curve."""
     return curve_order(coordinates, _hilbert_codes)
 
 

@@ -1,8 +1,9 @@
 """Lowering the radius of k centers on the pool.
 
 The search sets a target below the best radius, and attempts to cover the pool at that. The target
-falls after a success. Once an attempt is stuck it only rises, until the whole pool is covered. This
-target is the search's own, and has nothing to do with a radius that the user asks for.
+falls after a success. Once an attempt is stuck it rises, until the whole pool is covered. If it
+comes close to the best radius first, it starts again a smaller step below that. This target is the
+search's own, and has nothing to do with a radius that the user asks for.
 """
 
 import math
@@ -20,7 +21,7 @@ class Target:
 
     Attributes:
         radius: infinite if the next one is to be a step below the best radius.
-        step: the share by which it falls next.
+        step: the share by which it lies below a radius that was reached. Each outcome adjusts it.
         is_falling: false from when an attempt is stuck until one succeeds.
     """
 
@@ -49,7 +50,7 @@ class Target:
         else:
             self.step = TUNING.any_gain
         if gap > TUNING.least_retreat_gap:
-            self.radius /= 1 - min(gap / 2, TUNING.most_retreat)
+            self.radius /= 1 - min(TUNING.retreat_share * gap, TUNING.most_retreat)
         else:
             self.radius = math.inf
         self.is_falling = False
@@ -62,8 +63,8 @@ class RadiusSearch:
         self._covering = covering
         self._target = Target()
         self._to_resume: Cover | None = None  # the last attempt's cover
-        # An attempt may take several calls. It closes in if a call leaves fewer witnesses uncovered
-        # than any call before.
+        # An unfinished attempt is resumed by the next call of `improve`. It closes in if it then
+        # leaves fewer witnesses uncovered than ever before.
         self._is_closing_in = False
         self._fewest_uncovered = math.inf
 

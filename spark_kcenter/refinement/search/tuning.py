@@ -21,7 +21,8 @@ class SearchTuning:
     step_shrinkage_if_stuck: float = 2.5
     least_useful_step: float = 5e-4  # below it, the search asks for any gain at all
     any_gain: float = 1e-6  # the step that does so; as a rule above the graph's rounding
-    most_retreat: float = 0.015  # the share by which a stuck target rises at once
+    retreat_share: float = 0.5  # of its gap to the best radius, by which a stuck target rises
+    most_retreat: float = 0.015  # of the target, so that a wide gap is closed in several retreats
     least_retreat_gap: float = 2e-3  # a stuck target so near the radius starts anew from that
     # From so many rows per center, a cover with slack always misses rows between the witnesses. The
     # target then falls on the witnesses alone, until the swaps are stuck.
