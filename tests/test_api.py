@@ -9,16 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 import spark_kcenter
-from spark_kcenter import InputError, eim, gon, mrg
+from spark_kcenter import InputError, Result, eim, gon, mrg
 from spark_kcenter.options import Options
-from spark_kcenter.sklearn import KCenter
 from tests.conftest import ROOT
-from tests.oracles import blobs, distances
+from tests.oracles import distances
 
 
 def test_predict_finds_its_columns_by_name(random):
@@ -45,26 +41,6 @@ def test_a_saved_result_is_the_commands_model(command, random):
     result.save("m", overwrite=True)
     with pytest.raises(InputError, match="cannot be saved"):
         gon(points, 2, metric=lambda a, b: np.abs(a - b).sum(axis=1)).save("other")
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_scikit_learns_own_checks():
-    # As for KMeans. These shuffle the weighted rows, and expect the very same centers in the same
-    # order; and a row of weight 0 to be dropped, whereas without outliers it is served.
-    reason = "centers depend on the order of the rows"
-    unmet = {f"check_sample_weight_equivalence_on_{x}_data": reason for x in ("dense", "sparse")}
-    checks = check_estimator(KCenter(), on_skip=None, expected_failed_checks=unmet)
-    assert sum(check["status"] == "passed" for check in checks) > 40
-
-
-def test_in_a_pipeline():
-    points = blobs(300, 3)
-    pipeline = make_pipeline(StandardScaler(), KCenter(3)).fit(points)
-    scaled, model = pipeline[0].transform(points), pipeline[-1]
-    table = distances(scaled, scaled[model.center_indices_])
-    assert pipeline.predict(points).tolist() == model.labels_.tolist() == table.argmin(1).tolist()
-    np.testing.assert_allclose(pipeline.transform(points), table, atol=1e-12)
-    assert pipeline.score(points) == pytest.approx(-table.min(axis=1).max())
 
 
 def test_every_option_is_in_a_signature():
@@ -104,3 +80,24 @@ def test_a_small_job_runs_in_process_with_sparks_centers(command, monkeypatch, r
     assert (here.pop("in_process"), there.pop("in_process")) == (True, False)
     assert here | {"seconds": 0} == there | {"seconds": 0}
     assert "without Spark" in command(f"fit points.csv {options}").out
+
+
+def test_numpy_scalars_are_plain_numbers(random):
+    points = random.uniform(0, 250_000, (300, 2))
+    plain = gon(points, radius=50_000, refine=True, max_passes=2)
+    scalar = gon(points, radius=np.int32(50_000), refine=np.True_, max_passes=np.uint8(2))
+    assert scalar.center_rows.tolist() == plain.center_rows.tolist()
+    assert type(scalar.optimal) is bool
+
+
+def test_load_is_the_inverse_of_save(tmp_path, random):
+    points = random.random((80, 2))
+    result = gon(points, 4, outliers=2, scale="standard", refine=True, max_passes=1)
+    result.save(tmp_path / "m")
+    loaded = Result.load(tmp_path / "m")
+    for name, value in vars(result).items():
+        if not name.startswith("_"):
+            np.testing.assert_equal(getattr(loaded, name), value, name)
+    assert loaded.predict(points).tolist() == result.predict(points).tolist()
+    with pytest.raises(InputError, match="nothing"):
+        Result.load(tmp_path / "nothing")

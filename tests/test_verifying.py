@@ -22,13 +22,14 @@ def saved(result, points, folder):
 
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev", "haversine", "cosine"])
 @pytest.mark.parametrize("variant", ["plain", "refined", "outliers", "sites"])
-def test_what_it_skips_changes_no_figure(metric, variant, random, tmp_path, monkeypatch):
-    monkeypatch.setattr(far_pairs, "_PAIRS_PER_GROUP", 40)
-    points = random.uniform(-1, 1, (500, 2)) ** 3 * [90, 180]
-    sites = points[::7] / 2 if variant == "sites" else None
+def test_what_it_skips_changes_no_figure(metric, variant, random, tmp_path):
+    """There are millions of pairs, as with few it skips none."""
+    k = 150
+    points = random.uniform(-1, 1, (12_000, 2)) ** 3 * [90, 180]
+    sites = points[::2] / 2 if variant == "sites" else None
     outliers = 3 if variant == "outliers" else 0
-    more = {"refine": True, "max_passes": 1} if variant == "refined" else {}
-    result = gon(points, 25, metric=metric, outliers=outliers, candidates=sites, **more)
+    more = {"refine": True, "max_passes": 1, "gap": 0.3} if variant == "refined" else {}
+    result = gon(points, k, metric=metric, outliers=outliers, candidates=sites, **more)
     model, source = saved(result, points, tmp_path)
 
     verdict = verifying.verify(model, source)
@@ -38,7 +39,7 @@ def test_what_it_skips_changes_no_figure(metric, variant, random, tmp_path, monk
     table = distances(points if sites is None else sites, model.witnesses.points, metric)
     order = table.argsort(axis=1)
     to_cover = np.sort(weights)[: len(weights) - outliers].sum()
-    is_enough = weights[order].cumsum(axis=1) * 25 >= to_cover
+    is_enough = weights[order].cumsum(axis=1) * k >= to_cover
     least = min(np.sort(table, axis=1)[is_enough].min(), result.radius)
     assert verdict.lower_bound == pytest.approx(least)
     assert verifying.verify(replace(model, lower_bound=1.001 * least), source).failures
@@ -75,3 +76,11 @@ def test_cells_have_each_row_once_even_if_most_are_equal(odd_rows, random):
         cells = far_pairs._cells(rows, halvings)
         assert sorted(np.concatenate(cells)) == list(range(2000))
         assert all(0 < len(cell) < 2000 for cell in cells)
+
+
+def test_a_wide_cosine_model_is_verified(command, random):
+    # Rows that nearly agree, so that 1 - cos would lose most of its digits.
+    points = 1 + 1e-4 * random.normal(size=(6, 65_536))
+    np.save("wide.npy", points)
+    gon(points, 2, metric="cosine").save("m")
+    assert command("verify m wide.npy --json").json["verified"]

@@ -130,7 +130,7 @@ def test_standard_scaling_counts_a_row_as_often_as_its_weight(random):
 
 @pytest.mark.parametrize("refined", [False, True])
 def test_many_light_rows_are_left_out_and_a_few_heavy_ones_are_not(random, monkeypatch, refined):
-    monkeypatch.setattr(selection, "_MOST_GATHERED", 100)
+    monkeypatch.setattr(selection, "MOST_GATHERED", 100)
     means = 40.0 * np.eye(3)
     towns = means[random.integers(3, size=10_000)] + random.normal(size=(10_000, 3))
     farms = random.uniform(-900, 900, (22_000, 3))
@@ -153,7 +153,7 @@ def test_many_light_rows_are_left_out_and_a_few_heavy_ones_are_not(random, monke
 @allow_tiny_inputs
 def test_the_bound_of_a_rule_holds_for_weights(random, monkeypatch):
     monkeypatch.setattr(budgets, "MOST_WITHOUT_SAMPLING", 0)
-    monkeypatch.setattr(refine, "_MOST_ROWS_WITH_ANY_BUDGET", 0)
+    monkeypatch.setattr(refine, "MOST_ROWS_WITH_ANY_BUDGET", 0)
     tuning = replace(bound_by_rule.TUNING, most_rows_at_once=20)
     monkeypatch.setattr(bound_by_rule, "TUNING", tuning)
     proven = 0

@@ -35,7 +35,7 @@ from .sampling import seeded_position
 from .solution import Solution
 
 # New centers. Measuring the rows against fewer in each pass costs less than caching the rows anew.
-_WORTH_CACHING = 512
+WORTH_CACHING = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,7 @@ class _DistributedTraversal:
         """Make one pass, which brings the farthest rows."""
         data = self._data
         centers = np.concatenate([self._request.initial_centers, self.picks.points])
-        if len(centers) - self.lineage.latest.centers_applied >= _WORTH_CACHING:
+        if len(centers) - self.lineage.latest.centers_applied >= WORTH_CACHING:
             self.lineage.advance(centers)
         # Half the capacity is shared out by size, and half by where the contenders were last time.
         by_size = np.array(data.sizes) / data.n

@@ -18,7 +18,7 @@ from ..runtime.dataset import Dataset
 
 _BITS_PER_PASS = 17  # at first the exponent's 11 and 6 more; the bins take 2 MB
 _VALUE_BITS = 63  # of a float64, without its sign
-_MOST_GATHERED = 2**19  # distances: 8 MB, which is quicker to send than another pass is to run
+MOST_GATHERED = 2**19  # distances: 8 MB, which is quicker to send than another pass is to run
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def _select(measured: Dataset[_Distances], problem: Problem) -> float:
     budget = problem.outliers  # what is left of it after the rows beyond the bin
     current = _Bin(prefix=0, free_bits=_VALUE_BITS)
     rows_in_bin = measured.n
-    while rows_in_bin > _MOST_GATHERED:
+    while rows_in_bin > MOST_GATHERED:
         if current.free_bits == 0:
             return float(np.int64(current.prefix).view(np.float64))
         step = min(_BITS_PER_PASS, current.free_bits)

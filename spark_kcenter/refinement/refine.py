@@ -33,7 +33,7 @@ from .settings import Settings
 from .stopping import Deadline
 
 # So few rows fit in the pool with all their outliers, and a sample would have most of them anyway.
-_MOST_ROWS_WITH_ANY_BUDGET = 20_000
+MOST_ROWS_WITH_ANY_BUDGET = 20_000
 
 
 def refine(
@@ -44,7 +44,7 @@ def refine(
     # Our own threads share out the work, and BLAS's would only wait for each other.
     with Deadline(settings.time_limit) as deadline, one_blas_thread:
         context = Context(data, problem, algorithm, settings, deadline)
-        if problem.outliers.needs_sampling and data.n > _MOST_ROWS_WITH_ANY_BUDGET:
+        if problem.outliers.needs_sampling and data.n > MOST_ROWS_WITH_ANY_BUDGET:
             return refine_on_sample(context, start, _refine_directly)
         return _refine_directly(context, start)
 

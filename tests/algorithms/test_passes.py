@@ -5,30 +5,28 @@ import pytest
 
 from spark_kcenter import InputError, eim, gon, mrg, read_points
 from spark_kcenter.algorithms import capacity, gon_in_passes
+from spark_kcenter.options import Dialect
+from spark_kcenter.reading.sources.files import FileSource
 from spark_kcenter.rows import Rows
-from spark_kcenter.runtime import dataset
+from spark_kcenter.runtime import engine_for
 from spark_kcenter.runtime.dataset import Dataset
 from spark_kcenter.runtime.lineage import ShallowLineage
 from spark_kcenter.runtime.local import LocalEngine, SimulatedLocalSpark
-from tests.conftest import allow_tiny_inputs, jobs_of, spread_over
-from tests.oracles import METRICS, assert_exact, plain_gon, points_for, radius_of
+from tests.conftest import allow_tiny_inputs, allow_warnings, jobs_of, spread_over
+from tests.oracles import METRICS, assert_exact, plain_gon, points_for
 
-pytestmark = allow_tiny_inputs
+pytestmark = [allow_tiny_inputs, allow_warnings("no name says which is which")]
 
 
 @pytest.fixture
-def in_passes(monkeypatch):
+def in_passes(monkeypatch, tmp_path):
     """The rounds of a cluster, in this process, so that many cases are quick."""
+    monkeypatch.setattr(gon_in_passes, "WORTH_CACHING", 3)
 
     def run(points, k=None, **options):
-        with monkeypatch.context() as patch:
-            patch.setattr(LocalEngine, "distributed", True)
-            patch.setattr(gon_in_passes, "_WORTH_CACHING", 3)
-            patch.setattr("spark_kcenter.reading.load._in_final_partitions", spread)
-            return gon(points, k, **options)
-
-    def spread(data, _, partitions, *__, **___):
-        return data.repartitioned(partitions or 1)
+        np.save(tmp_path / "points.npy", points)
+        source = FileSource([str(tmp_path / "points.npy")], Dialect())
+        return gon(source.with_simulated_spark(), k, **options)
 
     return run
 
@@ -126,12 +124,15 @@ def test_jobs_do_not_grow_with_partitions(spark, tmp_path, random):
     assert counts[1] <= counts[0] + 2
 
 
-def test_summaries_that_are_much_for_the_driver_are_merged_first(spark, monkeypatch, random):
-    monkeypatch.setattr(dataset, "_MERGED_BYTES", 2**13)
-    points = random.random((500, 2))
-    result = mrg(spread_over(spark, points, 5), 200, outliers=3)
-    assert result.radius == pytest.approx(radius_of(points, result.centers, outliers=3))
-    assert result.cluster_sizes.sum() == 497
+def test_summaries_that_are_much_for_the_driver_are_merged_first_and_in_order(spark):
+    def number_of(rows, _):
+        return rows.numbers[0]
+
+    blocks = [Rows(np.zeros((1, 1)), np.array([number])) for number in range(6)]
+    with engine_for(spark) as engine:
+        data = Dataset(engine, engine.parallelize(blocks), (1,) * 6, width=1)
+        merged = data.fold("pairing", number_of, lambda a, b: (a, b), None, summary_bytes=2**30)
+    assert merged == ((((0, 1), 2), 3), (4, 5))
 
 
 def test_centers_above_pysparks_limit_are_refused_beforehand(monkeypatch):
@@ -148,11 +149,11 @@ def test_centers_above_pysparks_limit_are_refused_beforehand(monkeypatch):
         capacity.refuse_if_unsendable(data(np.float64), 8000)
 
 
-def test_a_large_block_is_cached_in_pieces(monkeypatch, random):
-    monkeypatch.setattr("spark_kcenter.runtime.dataset._BLOCK_BYTES", 4000)
+def test_a_large_block_is_cached_in_pieces(random):
     engine = SimulatedLocalSpark()
-    rows = Rows(random.random((1000, 2)), np.arange(1000))
-    data = Dataset(engine, engine.parallelize([rows, rows[:0]]), (1000, 0), width=2)
+    n = 1_200_000  # 48 MB, as they are planned for
+    rows = Rows(random.random((n, 2)), np.arange(n))
+    data = Dataset(engine, engine.parallelize([rows, rows[:0]]), (n, 0), width=2)
     cached = data.with_blocks("copying", data.blocks)
-    assert [len(block) for block in cached.blocks.collect()] == [100] * 10
+    assert [len(block) for block in cached.blocks.collect()] == [n // 3] * 3
     np.testing.assert_array_equal(cached.gather("gathering").points, rows.points)

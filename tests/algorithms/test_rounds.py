@@ -192,3 +192,8 @@ def test_rows_that_differ_when_recomputed_are_an_error(spark):
             cached.unpersist(True)
         with pytest.raises(InputError, match="other rows when Spark read it again"):
             fitted.data.gather("again")
+
+
+def test_a_capacity_is_said_to_be_a_machines(command):
+    np.save("line.npy", np.arange(50.0))
+    assert "machine" in command("fit line.npy -k 20 --capacity 5", code=2).err

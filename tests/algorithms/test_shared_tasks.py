@@ -8,7 +8,6 @@ import pytest
 from spark_kcenter import mrg, read_points
 from spark_kcenter.fitting.fit import fit
 from spark_kcenter.options import Dialect, Options
-from spark_kcenter.reading.sources import base
 from spark_kcenter.reading.sources.files import FileSource
 from spark_kcenter.runtime.shared_tasks import MachineRanges
 from tests.conftest import allow_warnings, spread_over
@@ -53,8 +52,8 @@ def test_sharing_tasks_changes_no_center(
     split = MachineRanges.split
     monkeypatch.setattr(MachineRanges, "split", lambda *both: splits.append(1) or split(*both))
 
-    def fit_with(tasks_per_core):
-        monkeypatch.setattr(base, "_AMPLE_TASKS_PER_CORE", tasks_per_core)
+    def fit_with(cores):
+        monkeypatch.setattr("spark_kcenter.runtime.local.machine_cores", lambda: cores)
         common = {"partitions": MACHINES, "skip_bad_rows": has_bad_rows}
         return fit(source, Options.of(algorithm=algorithm, **common, **options))
 

@@ -96,7 +96,7 @@ def test_a_far_row_in_a_crowded_cell_is_kept(random):
 
 
 def test_a_group_on_which_gon_is_slow_is_cut_into_cells(monkeypatch, random):
-    monkeypatch.setattr(spread, "_CHEAP_WORK", 0)
+    monkeypatch.setattr(spread, "CHEAP_WORK", 0)
     monkeypatch.setattr(spread, "LEAST_PICKS_TO_CUT", 100)
     points = blobs(3000, 40, d=16, sigma=5)
     result = thin(points, keep="10%")

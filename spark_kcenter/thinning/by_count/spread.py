@@ -16,7 +16,7 @@ from .few_picks import thin_by_merged_picks
 from .many_picks import thin_cells
 from .picking import thin_groups
 
-_CHEAP_WORK = 2**38  # multiply-adds of a matrix product, or the like: a few seconds' worth
+CHEAP_WORK = 2**38  # multiply-adds of a matrix product, or the like: a few seconds' worth
 # With fewer picks, there would be too few cells to save much time. So no smaller group is cut.
 LEAST_PICKS_TO_CUT = 2**12
 # The square root of the picks over this is the number of cells that saves time. More cells save
@@ -57,7 +57,7 @@ def thin_by_count(
 def _plan(size: int, count: int, metric: Metric, capacity: int) -> LargeGroup:
     cells = 1 if size <= capacity else ceil(size / (MACHINE_FILL * capacity))
     # In few dimensions, a tree makes GON cheap for any number of picks.
-    is_slow = not metric.is_low_dimensional and size * count * metric.cost > _CHEAP_WORK
+    is_slow = not metric.is_low_dimensional and size * count * metric.cost > CHEAP_WORK
     if is_slow and count >= LEAST_PICKS_TO_CUT:
         cells = max(cells, isqrt(count) // _ROOT_OF_PICKS_PER_CELL)
     return LargeGroup(size, count, cells)

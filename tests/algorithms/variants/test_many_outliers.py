@@ -43,7 +43,7 @@ def assert_verified(result, points):
 def all_budgets_are_large(monkeypatch):
     """Sends inputs that are small enough for brute force down the paths of a large budget."""
     monkeypatch.setattr(budgets, "MOST_WITHOUT_SAMPLING", 0)
-    monkeypatch.setattr(refine, "_MOST_ROWS_WITH_ANY_BUDGET", 0)
+    monkeypatch.setattr(refine, "MOST_ROWS_WITH_ANY_BUDGET", 0)
     tuning = replace(bound_by_rule.TUNING, small_batch_rows=12, small_batch_rows_per_center=1)
     monkeypatch.setattr(bound_by_rule, "TUNING", replace(tuning, most_rows_at_once=24))
 
@@ -79,7 +79,7 @@ def test_the_output_says_that_it_lists_no_outliers_and_assign_marks_them(command
 @pytest.mark.parametrize("grid", [False, True])
 @pytest.mark.parametrize("outliers", [20_001, 29_999])
 def test_the_selection_is_exact_through_ties(random, monkeypatch, grid, outliers):
-    monkeypatch.setattr(selection, "_MOST_GATHERED", 5)
+    monkeypatch.setattr(selection, "MOST_GATHERED", 5)
     points = points_for("euclidean", 30_000, random, grid=grid)
     result = gon(points, 1, outliers=outliers)
     nearest = distances(points, result.centers)[:, 0]

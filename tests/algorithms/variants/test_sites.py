@@ -197,3 +197,18 @@ def test_a_wide_table_with_gaps_and_an_open_site(command):
 def test_what_is_wrong_with_a_table_is_said(command, content, options, message):
     Path("t.csv").write_text(content)
     assert re.search(message, command(f"fit t.csv --metric precomputed {options}", code=2).err)
+
+
+def test_one_rule_says_what_is_within_a_radius():
+    """0.4 - 0.1 is above 0.3 by rounding alone, so two sites are enough."""
+    points = [[0.4], [5.0], [5.5]]
+    options = {"radius": 0.3, "candidates": [[0.1], [5.0], [5.25], [5.5]]}
+    first_choice = gon(points, **options)
+    assert first_choice.k == 2 or not first_choice.optimal
+    refined = gon(points, refine=True, gap=0, **options)
+    assert (refined.center_rows.tolist(), refined.optimal) == ([0, 2], True)
+
+
+def test_a_site_is_not_spent_on_an_outlier():
+    points = [[0], [1000], [1], [100], [101]]
+    assert gon(points, 2, outliers=1, candidates=[[0], [100], [1000]]).radius == 1

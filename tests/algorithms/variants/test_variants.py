@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spark_kcenter import InputError, gon, limits
+from spark_kcenter import InputError, KCenterWarning, gon, limits
 from spark_kcenter.kernels.choosing import make_metric
 from tests.conftest import allow_tiny_inputs
 from tests.oracles import METRICS, blobs, distances, optimum, points_for, radius_of
@@ -188,3 +188,18 @@ def test_a_custom_metric_skips_work(cluster_with):
 def test_a_custom_function_that_is_no_metric(function, message, random):
     with pytest.raises(InputError, match=message):
         gon(random.random((100, 2)), 3, metric=function)
+
+
+def test_a_radius_too_small_to_square_is_zero():
+    result = gon([[0.0], [0.0], [1.0], [2.0]], radius=1e-170, refine=True)
+    assert (result.k, result.radius) == (3, 0)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_function_that_rounds_zero_up_picks_no_row_twice(refine):
+    def metric(points, center):
+        return np.abs(points - center).sum(axis=1) + 1e-8
+
+    with pytest.warns(KCenterWarning, match="3 centers, not 4"):
+        result = gon([[0.0], [1.0], [1.0], [5.0]], 4, metric=metric, refine=refine)
+    assert sorted(result.centers[:, 0]) == [0, 1, 5]
