@@ -15,12 +15,13 @@ from .model import OUTLIER, Model
 from .reading.batch import Batch
 from .reading.columns import Selection
 from .reading.for_model import open_for_model
+from .reading.numbering import NumberedBatch, numbered
 from .reading.points import Fault, check, in_pieces
 from .reading.sources.base import Scan, Source
 from .runtime.engine import RDD, Broadcast, Engine
 from .storage.publish import Destination
 from .writing.column_types import ColumnTypes
-from .writing.input_rows import NumberedBatch, as_table, numbered, survey
+from .writing.input_rows import as_table, survey
 from .writing.parts import format_of, write_tables
 from .writing.spark_schema import with_spark_schema
 from .writing.tables import label_columns, warn_of_taken_names, with_columns
@@ -117,19 +118,19 @@ def _label_query(source: Source, scan: Scan, labeller: _Labeller) -> RDD[pa.Tabl
 
 def _label_files(source: Source, scan: Scan, labeller: _Labeller, engine: Engine) -> RDD[pa.Table]:
     """Label the rows of files, after a first pass for their numbers and their columns' types."""
-    row_offsets, column_types = survey(source, scan, engine)
-    shared_offsets = engine.broadcast(row_offsets)
+    numbering, column_types = survey(source, scan, engine)
+    shared_numbering = engine.broadcast(numbering)
 
     def label(numbered_batch: NumberedBatch) -> pa.Table:
         first_row, batch = numbered_batch
 
         def error_for(fault: Fault) -> InputError:
-            return shared_offsets.value.error(fault, batch.file, first_row)
+            return shared_numbering.value.error(fault, first_row)
 
         return labeller.label(batch, column_types, error_for)
 
     batches = scan.batches.mapPartitions(labeller.split)
-    return numbered(batches, shared_offsets).map(label)
+    return numbered(batches, shared_numbering).map(label)
 
 
 def _new_columns(model: Model, clusters: pa.Array, distances: pa.Array) -> dict[str, pa.Array]:

@@ -26,7 +26,7 @@ _HASH_BYTES = 8
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying loses no bits
 
 
-class Unusable(NamedTuple):
+class BadRows(NamedTuple):
     """An (n,) mask of the rows that break one rule, and what is wrong with the first of them."""
 
     mask: Array
@@ -37,7 +37,7 @@ class Readout(NamedTuple):
     """An attribute's (n,) values for a batch, and the rules that some of its rows break."""
 
     values: Array
-    unusable: list[Unusable]
+    bad_rows: list[BadRows]
 
 
 @dataclass(frozen=True)
@@ -85,17 +85,17 @@ class Number(Attribute):
             cells = cells.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
         values = to_numbers(cells, batch.decimal or ".").astype(np.float64)
 
-        unusable = []
+        bad_rows = []
         is_missing = np.isnan(values)
         if is_missing.any():
             cell = cells[int(is_missing.argmax())].as_py()
             problem = "is missing" if _is_missing(cell) else f"is {cell!r}, which is not a number"
-            unusable.append(Unusable(is_missing, f"{self._described} {problem}"))
+            bad_rows.append(BadRows(is_missing, f"{self._described} {problem}"))
         if pa.types.is_integer(cells.type):
             is_rounded = np.abs(values) >= _LARGEST_EXACT_INTEGER
             problem = "has too many digits to be compared exactly; subtract an offset from all"
-            unusable.append(Unusable(is_rounded, f"{self._described} {problem}"))
-        return Readout(values, unusable)
+            bad_rows.append(BadRows(is_rounded, f"{self._described} {problem}"))
+        return Readout(values, bad_rows)
 
     @property
     def _described(self) -> str:

@@ -1,7 +1,13 @@
 """Rows as a source hands them over: as they are stored, and not yet checked."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import groupby
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 BATCH_BYTES = 2**24  # the size to aim at: larger batches cost memory, and smaller ones Python calls
 VALUE_BYTES = 8  # of a float64, which every value is taken for when sizes are planned
@@ -56,3 +62,30 @@ class Batch:
         return replace(
             self, rows=self.rows[part], broken=broken, costs=costs, withheld=withheld, beside=beside
         )
+
+
+def join_small_tables(
+    tables: "Iterable[pa.Table]", batch_rows: float = inf
+) -> "Iterator[pa.Table]":
+    """Join consecutive tables until they have half of `batch_rows`, or the bytes of a batch.
+
+    Rows may come a few at a time, and each batch has a fixed cost in every pass. Tables of
+    different schemas stay apart.
+    """
+    import pyarrow as pa  # only now, so that an array loads no Arrow
+
+    for _, of_one_schema in groupby(tables, key=lambda table: table.schema):
+        pending = []
+        pending_rows = 0
+        pending_bytes = 0
+        for table in of_one_schema:
+            pending.append(table)
+            pending_rows += len(table)
+            pending_bytes += table.nbytes
+            if pending_rows >= batch_rows / 2 or pending_bytes >= BATCH_BYTES:
+                yield pa.concat_tables(pending)
+                pending = []
+                pending_rows = 0
+                pending_bytes = 0
+        if pending:
+            yield pa.concat_tables(pending)

@@ -18,7 +18,7 @@ from ..limits import MAX_MAGNITUDE
 from ..problem.costs import Costs
 from ..problem.table_costs import TableCosts
 from ..problem.table_reading import CellRule
-from .attributes import Readout
+from .attributes import BadRows
 from .batch import BATCH_BYTES, VALUE_BYTES, Batch
 from .columns import Selection, positional
 
@@ -26,10 +26,11 @@ _QUOTED_CELL_CHARACTERS = 60  # the most that a message shows of a cell, to stay
 
 
 class Fault(NamedTuple):
-    """A bad row: its position among some consecutive rows, and what is wrong with it."""
+    """A bad row: its position among some consecutive rows, what is wrong, and its file's index."""
 
     position: int
     reason: str
+    file: int
 
     def message(self, origin: str, first_row: int | None) -> str:
         """Return the text of the error. It names the row if the number of the first is known."""
@@ -50,6 +51,8 @@ class Checked:
         file: the index of the batch's file.
         fault: the first bad row, if there is one.
         attributes: the good rows' (m,) values of each of the selection's attributes.
+        checksum: the CRC-32 of its partition's values, up to and including its own. It is cached
+            with them, so that no pass has to compute it. None where only rows are counted.
     """
 
     points: Array
@@ -58,18 +61,15 @@ class Checked:
     file: int
     fault: Fault | None
     attributes: tuple[Array, ...] = ()
+    checksum: int | None = None
+
+    def __len__(self) -> int:
+        return self.count
 
     @property
     def positions(self) -> Array:
         """The (m,) positions of the good rows in the batch."""
         return np.arange(self.count) if self.good is None else self.good
-
-
-class _BadRows(NamedTuple):
-    """The positions of all rows that fail one test, and the first of them."""
-
-    positions: Array
-    first: Fault
 
 
 def in_pieces(batch: Batch, selection: Selection, costs: Costs) -> list[Batch]:
@@ -96,20 +96,21 @@ def check(batch: Batch, selection: Selection, costs: Costs) -> Checked:
     readouts = [attribute.read(batch) for attribute in selection.attributes]
     attributes = tuple(readout.values for readout in readouts)
     # If a row fails several tests, the message comes from the earliest in this list.
-    failures = [
-        *_broken_rows(broken),
+    tests = [
+        *_broken_rows(broken, len(points)),
         *_rows_with_unusable_values(matrix, batch, selection, costs),
         *_rows_refused_by_metric(points, selection, costs),
-        *_rows_with_unusable_attributes(readouts),
+        *(bad_rows for readout in readouts for bad_rows in readout.bad_rows),
     ]
+    failures = [bad_rows for bad_rows in tests if bad_rows.mask.any()]
     if not failures and batch.withheld is None:
         return Checked(points, None, len(points), batch.file, None, attributes)
 
     is_good = np.ones(len(points), bool) if batch.withheld is None else ~batch.withheld
     for failure in failures:
-        is_good[failure.positions] = False
+        is_good &= ~failure.mask
     good = np.flatnonzero(is_good)
-    faults = (failure.first for failure in failures)
+    faults = (Fault(int(mask.argmax()), reason, batch.file) for mask, reason in failures)
     first_fault = min(faults, key=lambda fault: fault.position, default=None)
     good_attributes = tuple(values[good] for values in attributes)
     return Checked(points[good], good, len(points), batch.file, first_fault, good_attributes)
@@ -175,15 +176,14 @@ def _selected_columns(matrix: Any, selection: Selection) -> Any:
     return matrix[:, positions]
 
 
-def _broken_rows(reasons: dict[int, str]) -> Iterator[_BadRows]:
+def _broken_rows(reasons: dict[int, str], row_count: int) -> Iterator[BadRows]:
     if reasons:
-        first = min(reasons)
-        yield _BadRows(np.array(list(reasons)), Fault(first, reasons[first]))
+        yield BadRows(np.isin(np.arange(row_count), list(reasons)), reasons[min(reasons)])
 
 
 def _rows_with_unusable_values(
     matrix: Any, batch: Batch, selection: Selection, costs: Costs
-) -> Iterator[_BadRows]:
+) -> Iterator[BadRows]:
     """Yield the rows that hold NaN, infinity or a number too large to square, if there are any."""
     values = matrix.data if costs.layout.is_sparse else matrix.ravel()
     if costs.content is Content.COSTS:  # where infinity means unreachable
@@ -198,9 +198,8 @@ def _rows_with_unusable_values(
         axes = matrix.indices[unusable]
     else:
         rows, axes = np.divmod(unusable, matrix.shape[1])
-    first_row = int(rows[0])
-    reason = _describe_unusable(values[unusable[0]], batch, selection, first_row, int(axes[0]))
-    yield _BadRows(rows, Fault(first_row, reason))
+    reason = _describe_unusable(values[unusable[0]], batch, selection, int(rows[0]), int(axes[0]))
+    yield BadRows(np.isin(np.arange(matrix.shape[0]), rows), reason)
 
 
 def _are_all_usable(values: Array) -> bool:
@@ -236,27 +235,15 @@ def _describe_unusable(
     return reason
 
 
-def _rows_with_unusable_attributes(readouts: list[Readout]) -> Iterator[_BadRows]:
-    for readout in readouts:
-        for mask, reason in readout.unusable:
-            rows = np.flatnonzero(mask)
-            if len(rows):
-                yield _BadRows(rows, Fault(int(rows[0]), reason))
-
-
-def _rows_refused_by_metric(
-    points: Array, selection: Selection, costs: Costs
-) -> Iterator[_BadRows]:
+def _rows_refused_by_metric(points: Array, selection: Selection, costs: Costs) -> Iterator[BadRows]:
     """Yield the rows that break each rule of the costs, such as a zero vector under cosine."""
     for misfit in costs.misfits(points):
         if not misfit.mask.any():
             continue
-        rows = np.flatnonzero(misfit.mask)
-        first_row = int(rows[0])
         reason = misfit.reason
         if misfit.column is not None:
-            value = costs.layout.as_matrix(points)[first_row, misfit.column]
+            value = costs.layout.as_matrix(points)[int(misfit.mask.argmax()), misfit.column]
             if isinstance(costs, TableCosts):
                 value = costs.cell_rule.value_of(value)
             reason = f"{selection.describe(misfit.column)} holds {value:g}, {reason}"
-        yield _BadRows(rows, Fault(first_row, reason))
+        yield BadRows(misfit.mask, reason)

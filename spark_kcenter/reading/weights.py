@@ -3,7 +3,7 @@
 from ..limits import MAX_MAGNITUDE
 from ..options import WeightChoice
 from ..rows import Rows, WeightedRows
-from .attributes import Attribute, Number, Readout, Unusable, open_attribute
+from .attributes import Attribute, BadRows, Number, Readout, open_attribute
 from .batch import Batch
 from .columns import Selection
 from .sources.base import Source
@@ -15,10 +15,10 @@ class Weight(Number):
     """A number of at least 0. Any other makes its row a bad one."""
 
     def read(self, batch: Batch) -> Readout:
-        values, unusable = super().read(batch)
-        unusable.append(Unusable(values < 0, f"{self._described} is negative"))
-        unusable.append(Unusable(values > MAX_MAGNITUDE, f"{self._described} is too large"))
-        return Readout(values + 0.0, unusable)  # the addition turns -0.0 into 0.0
+        values, bad_rows = super().read(batch)
+        bad_rows.append(BadRows(values < 0, f"{self._described} is negative"))
+        bad_rows.append(BadRows(values > MAX_MAGNITUDE, f"{self._described} is too large"))
+        return Readout(values + 0.0, bad_rows)  # the addition turns -0.0 into 0.0
 
 
 def open_weights(given: WeightChoice, source: Source) -> tuple[tuple[Attribute, ...], Source]:

@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..kernels.arrays import Array, groups, slices
-from ..reading.batch import BATCH_BYTES, Batch
+from ..reading.batch import Batch, join_small_tables
+from ..reading.numbering import NumberedBatch, numbered
 from ..reading.points import check, in_pieces
 from ..runtime.dataset import SHUFFLED_BYTES
 from ..runtime.engine import RDD, ShuffleRecord
-from ..writing.input_rows import NumberedBatch, as_table, numbered, survey
+from ..writing.input_rows import as_table, survey
 from ..writing.tables import with_columns, without_views
 from .ranked import DROP_BYTES, Drops
 from .thin import Thinning
@@ -117,11 +118,10 @@ def label(thinning: Thinning, *, keeps_text: bool = False) -> RDD[Labelled]:
     costs = thinning.costs
     has_bad_rows = thinning.summary.skipped > 0
     scan = thinning.source.scan(engine)
-    row_offsets, column_types = survey(thinning.source, scan, engine)
+    numbering, column_types = survey(thinning.source, scan, engine)
 
-    row_count = row_offsets.partition_starts[-1]
-    partitions = max(len(thinning.data.sizes), ceil(row_count / _MOST_ROWS_PER_RANGE))
-    ranges = _Ranges(ceil(row_count / partitions))
+    partitions = max(len(thinning.data.sizes), ceil(numbering.row_count / _MOST_ROWS_PER_RANGE))
+    ranges = _Ranges(ceil(numbering.row_count / partitions))
 
     def good_rows(batch: Batch) -> Array:
         if not has_bad_rows:
@@ -134,29 +134,15 @@ def label(thinning: Thinning, *, keeps_text: bool = False) -> RDD[Labelled]:
             table = without_views(as_table(batch, column_types, as_written=keeps_text))
             yield from ranges.place_rows(first_row, table, good_rows(batch))
 
-    rows = numbered(scan.batches, engine.broadcast(row_offsets)).mapPartitions(place)
+    rows = numbered(scan.batches, engine.broadcast(numbering)).mapPartitions(place)
     drops = [part.mapPartitions(ranges.place_drops) for part in thinning.dropped.parts]
     return engine.shuffle_together([rows, *drops], partitions).mapPartitionsWithIndex(ranges.join)
 
 
 def as_tables(labelled: RDD[Labelled], *, all_rows: bool) -> RDD[pa.Table]:
     """Return the kept rows, or all with their labels, in tables of a good size to write."""
-
-    def tables_of(partition: Iterator[Labelled]) -> Iterator[pa.Table]:
-        pending: list[pa.Table] = []
-        pending_bytes = 0
-        for rows in partition:
-            table = rows.all_rows() if all_rows else rows.kept_rows()
-            if pending and (pending_bytes > BATCH_BYTES or table.schema != pending[0].schema):
-                yield pa.concat_tables(pending)
-                pending = []
-                pending_bytes = 0
-            pending.append(table)
-            pending_bytes += table.nbytes
-        if pending:
-            yield pa.concat_tables(pending)
-
-    return labelled.mapPartitions(tables_of)
+    tables = labelled.map(Labelled.all_rows if all_rows else Labelled.kept_rows)
+    return tables.mapPartitions(join_small_tables)
 
 
 def _as_stream(table: pa.Table) -> pa.Buffer:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from ..problem.costs import Costs
 from ..reading.batch import Batch
 from ..reading.columns import Selection
-from ..reading.load import Numbering
+from ..reading.numbering import Numbering
 from ..reading.points import check, in_pieces
 from ..reading.sources.base import DerivedSource, Scan, Source
 from ..reading.survey import EMPTY_CHECKSUM, extend_checksum

@@ -3,7 +3,7 @@
 model_files.py saves and loads a model. The other files take the input's rows, with all their
 columns, back out again:
 
-    input_rows.py     numbers the input's batches, and turns each into an Arrow table
+    input_rows.py     counts the input's rows, and turns each batch into an Arrow table
     column_types.py   tells which columns of a text file hold numbers
     fetching.py       brings a few rows, such as the centers', to the driver
     tables.py         adds columns to a table, and turns its cells into text

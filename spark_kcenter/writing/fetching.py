@@ -17,12 +17,12 @@ from ..kernels.arrays import Array, is_sparse
 from ..limits import MAX_DIMENSION
 from ..reading.batch import Batch
 from ..reading.columns import unique_names
-from ..reading.load import rows_changed_error
+from ..reading.numbering import NumberedBatch, numbered, rows_changed_error
 from ..reading.sources.base import Source
 from ..rows import Rows
 from ..runtime.engine import RDD, Engine
 from .column_types import ColumnTypes
-from .input_rows import NumberedBatch, as_table, numbered, survey
+from .input_rows import as_table, survey
 from .tables import cell_text, concatenate, with_plain_types
 
 if TYPE_CHECKING:
@@ -87,8 +87,8 @@ def row_name(source: Source, engine: Engine, row: int) -> str:
 def _fetch_by_number(source: Source, engine: Engine, numbers: Array) -> Fetched:
     """Return the rows with these numbers, which may repeat and come in any order."""
     scan = source.scan(engine)
-    row_offsets, column_types = survey(source, scan, engine)
-    batches = numbered(scan.batches, engine.broadcast(row_offsets))
+    numbering, column_types = survey(source, scan, engine)
+    batches = numbered(scan.batches, engine.broadcast(numbering))
 
     ascending = np.unique(numbers)
     found: list[Fetched] = []

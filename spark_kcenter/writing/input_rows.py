@@ -5,7 +5,6 @@ the type of each text column. A first pass, `survey`, finds both.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,60 +13,27 @@ from ..errors import warn
 from ..kernels import sparse
 from ..reading.arrow_points import as_one_array
 from ..reading.batch import Batch
-from ..reading.load import RowOffsets
+from ..reading.numbering import Numbering
 from ..reading.sources.base import Run, Scan, Source
 from ..reading.unpacking import is_list
 from ..reading.vector_column import as_vector_table
-from ..runtime.engine import RDD, Broadcast, Engine, summarize_partitions
+from ..runtime.engine import Engine, summarize_partitions
 from .column_types import ColumnType, ColumnTypes, convert, infer_types, most_general
 
 _KEYS_IN_WARNING = 9  # at most, so that the warning stays short
 
 
-class Survey(NamedTuple):
-    """The row at which each partition and each file begins, and the types of the text columns."""
-
-    row_offsets: RowOffsets
-    column_types: ColumnTypes
-
-
-class NumberedBatch(NamedTuple):
-    """A batch, and the number of its first row in the whole input."""
-
-    first_row: int
-    batch: Batch
-
-
-class _PartitionSurvey(NamedTuple):
-    runs: list[Run]
-    column_types: ColumnTypes
-
-
-def survey(source: Source, scan: Scan, engine: Engine) -> Survey:
+def survey(source: Source, scan: Scan, engine: Engine) -> tuple[Numbering, ColumnTypes]:
     """Count the rows and infer the types. This runs a job, unless the files state both."""
     if scan.runs is not None:
-        return Survey(RowOffsets.of(scan.runs, source), column_types={})
+        return Numbering.of(scan.runs, source), {}
 
+    of_no_rows = _runs_and_types(iter([]))
     with engine.step("looking at the columns"):
-        partitions = summarize_partitions(scan.batches, _survey_partition, _PartitionSurvey([], {}))
-    column_types = most_general(partition.column_types for partition in partitions)
+        partitions = summarize_partitions(scan.batches, _runs_and_types, of_no_rows)
+    column_types = most_general(types for _, types in partitions)
     _warn_of_unread_keys(column_types)
-    row_offsets = RowOffsets.of([partition.runs for partition in partitions], source)
-    return Survey(row_offsets, column_types)
-
-
-def numbered(batches: RDD[Batch], row_offsets: Broadcast[RowOffsets]) -> RDD[NumberedBatch]:
-    """Number the batches, whose partitions must hold the same rows as those that were surveyed."""
-
-    def number_partition(index: int, partition: Iterator[Batch]) -> Iterator[NumberedBatch]:
-        rows_before = 0
-        for batch in partition:
-            # Looked up only now, as an empty partition may have no offset.
-            partition_start = row_offsets.value.partition_starts[index]
-            yield NumberedBatch(partition_start + rows_before, batch)
-            rows_before += len(batch)
-
-    return batches.mapPartitionsWithIndex(number_partition)
+    return Numbering.of([runs for runs, _ in partitions], source), column_types
 
 
 def as_table(batch: Batch, column_types: ColumnTypes, *, as_written: bool) -> pa.Table:
@@ -97,13 +63,13 @@ def as_table(batch: Batch, column_types: ColumnTypes, *, as_written: bool) -> pa
     return pa.table(columns)
 
 
-def _survey_partition(batches: Iterator[Batch]) -> _PartitionSurvey:
+def _runs_and_types(batches: Iterator[Batch]) -> tuple[list[Run], ColumnTypes]:
     runs = []
     types_of_batches = []
     for batch in batches:
         runs.append(Run(batch.file, len(batch)))
         types_of_batches.append(infer_types(batch))
-    return _PartitionSurvey(runs, most_general(types_of_batches))
+    return runs, most_general(types_of_batches)
 
 
 def _warn_of_unread_keys(column_types: ColumnTypes) -> None:

@@ -18,7 +18,7 @@ from ...errors import InputError, warn
 from ...kernels.arrays import Array, slices
 from ...storage.files import File
 from ..arrow_columns import describe_columns
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, Batch, join_small_tables
 from .foreign import undecodable_error
 from .reader import NUMBER_BYTES, Reader
 
@@ -87,7 +87,7 @@ class TableReader(Reader):
             needed_names.append(self.withheld_flag)
         with explaining_damage(file, self.format_name), file.open() as stream:
             tables = (table.select(needed_names) for table in self.read_tables(stream))
-            for table in _join_small_tables(tables, batch_rows):
+            for table in join_small_tables(tables, batch_rows):
                 for part in slices(len(table), batch_rows):
                     yield self._as_batch(table[part])
 
@@ -143,22 +143,6 @@ def las_tables(stream: IO[bytes]) -> Tables:
             points_read += len(points)
         if points_read != cloud.header.point_count:
             raise ValueError("it is cut short")
-
-
-def _join_small_tables(tables: Iterator[pa.Table], batch_rows: int) -> Iterator[pa.Table]:
-    """Join consecutive tables until they have half of `batch_rows`, or the bytes of a batch.
-
-    A stream may be written a few rows at a time, and each batch has a fixed cost in every pass.
-    """
-    pending: list[pa.Table] = []
-    for table in tables:
-        pending.append(table)
-        has_enough_rows = sum(map(len, pending)) >= batch_rows / 2
-        if has_enough_rows or sum(part.nbytes for part in pending) >= BATCH_BYTES:
-            yield pa.concat_tables(pending)
-            pending = []
-    if pending:
-        yield pa.concat_tables(pending)
 
 
 def import_cloud_library(module: str, format_name: str) -> Any:

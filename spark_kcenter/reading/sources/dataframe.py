@@ -15,10 +15,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, functions, types
 
 from ...errors import InputError
+from ...kernels.arrays import slices
 from ...runtime.engine import Engine
 from ...storage import Location, locate
 from ..arrow_columns import describe_columns
-from ..batch import BATCH_BYTES, SPARK_SCHEMA, VALUE_BYTES, Batch
+from ..batch import BATCH_BYTES, SPARK_SCHEMA, VALUE_BYTES, Batch, join_small_tables
 from ..columns import Column
 from ..spark_columns import (
     as_arrow_column,
@@ -194,19 +195,9 @@ def _regroup(batch_rows: int, record_batches: Iterator[pa.RecordBatch]) -> Itera
 
     Those are large enough for the kernels to pay, and small enough to bound the memory.
     """
-    pieces: list[pa.RecordBatch] = []
-    pending_rows = 0
-    pending_bytes = 0
-    for record_batch in record_batches:
-        for start in range(0, len(record_batch), batch_rows):
-            piece = record_batch[start : start + batch_rows]
-            pieces.append(piece)
-            pending_rows += len(piece)
-            pending_bytes += piece.nbytes
-            if pending_rows >= batch_rows / 2 or pending_bytes >= BATCH_BYTES:
-                yield Batch(pa.Table.from_batches(pieces))
-                pieces = []
-                pending_rows = 0
-                pending_bytes = 0
-    if pieces:
-        yield Batch(pa.Table.from_batches(pieces))
+    pieces = (
+        pa.Table.from_batches([record_batch[part]])
+        for record_batch in record_batches
+        for part in slices(len(record_batch), batch_rows)
+    )
+    return map(Batch, join_small_tables(pieces, batch_rows))

@@ -66,8 +66,8 @@ class PairReader:
         }
         columns = {"place": places, "site": sites}
         if self.weight is not None:
-            columns["weight"], unusable = self.weight.read(batch)
-            no_pair |= {f"is bad, as {reason}": mask for mask, reason in unusable}
+            columns["weight"], bad_rows = self.weight.read(batch)
+            no_pair |= {f"is bad, as {reason}": mask for mask, reason in bad_rows}
         bad_cost = {
             f"has {self.rule.negative_cost_problem}": costs < 0,
             "has a cost that is not a number": np.isnan(costs),

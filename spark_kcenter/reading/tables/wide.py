@@ -6,7 +6,7 @@ sparse Vectors are costs, as Spark drops those by itself to save room.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,9 @@ from ...problem.table_reading import CellRule
 from ...runtime.engine import RDD, Engine, summarize_partitions
 from ..batch import Batch
 from ..columns import Selection
+from ..numbering import Numbering, numbered
 from ..points import read_costs
-from ..sources.base import DerivedSource, Scan, Source
+from ..sources.base import DerivedSource, Run, Scan, Source
 from .completing import Completion
 from .written import Cells, Places, WrittenTable
 
@@ -68,7 +69,7 @@ class WideTable(WrittenTable):
 
     def places(self, engine: Engine) -> RDD[Places]:
         scan = self.source.scan(engine, self._reader.columns_to_read)
-        return self._reader.with_places(scan, engine).map(lambda read: read[1])
+        return self._reader.with_places(self.source, scan, engine).map(lambda read: read[1])
 
     def completed(self, completion: Completion | None) -> tuple[Source, Selection]:
         if completion is None and not self.omits_cells:
@@ -117,28 +118,21 @@ class _RowReader:
         stored_cells = len(batch.rows.data) if self._omits_cells(batch) else None
         return _Counts(len(batch), named_as_sites, stored_cells)
 
-    def with_places(self, scan: Scan, engine: Engine) -> RDD[tuple[Batch, Places]]:
+    def with_places(self, source: Source, scan: Scan, engine: Engine) -> RDD[tuple[Batch, Places]]:
         """Return each batch with its places. Pairing them by position takes a job to count them."""
-        first_rows = self._first_rows(scan, engine)
 
-        def read_partition(index: int, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Places]]:
-            first_row = first_rows[index] if index < len(first_rows) else 0
-            for batch in batches:
-                yield batch, Places(self._costs(batch), *self._own_sites(batch, first_row))
-                first_row += len(batch)
+        def read(first_row: int, batch: Batch) -> tuple[Batch, Places]:
+            return batch, Places(self._costs(batch), *self._own_sites(batch, first_row))
 
-        return scan.batches.mapPartitionsWithIndex(read_partition)
-
-    def _first_rows(self, scan: Scan, engine: Engine) -> list[int]:
-        """Return the number of each partition's first row; or none, if names pair the rows."""
-        if self.site_index is not None:
-            return []
-        if scan.runs is not None:
-            sizes = [sum(run.rows for run in runs) for runs in scan.runs]
-        else:
+        if self.site_index is not None:  # names pair the rows, so their numbers do not matter
+            return scan.batches.map(partial(read, 0))
+        runs = scan.runs
+        if runs is None:
             with engine.step("counting the places"):
-                sizes = summarize_partitions(scan.batches.map(len), sum, 0)
-        return [0, *accumulate(sizes)]
+                of_batches = scan.batches.map(lambda batch: Run(batch.file, len(batch)))
+                runs = summarize_partitions(of_batches, list, [])
+        batches = numbered(scan.batches, engine.broadcast(Numbering.of(runs, source)))
+        return batches.map(lambda numbered_batch: read(*numbered_batch))
 
     def _costs(self, batch: Batch) -> Any:
         if not self._omits_cells(batch):
@@ -191,7 +185,7 @@ class _CompletedSource(DerivedSource):
                 return replace(batch, costs=places.costs)
             return replace(batch, costs=completion.value.applied_to(places))
 
-        batches = self._reader.with_places(scan, engine).map(finish)
+        batches = self._reader.with_places(self.original, scan, engine).map(finish)
         return replace(scan, batches=batches, cheap=False)
 
 
