@@ -1,8 +1,10 @@
 """Slow, plain references that share no code with the package."""
 
 import itertools
+from bisect import bisect_left
 
 import numpy as np
+from scipy.optimize import LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
 METRICS = ["euclidean", "cosine", "haversine", "manhattan", "chebyshev", "hamming", "jaccard"]
@@ -39,6 +41,19 @@ def optimum(points, k, metric="euclidean", outliers=0, fixed=None):
         table = np.minimum(table, distances(points, fixed, metric).min(axis=1))
     choices = list(itertools.combinations(range(len(points)), min(k, len(points))))
     return np.sort(table[np.array(choices)].min(axis=1), axis=1)[:, -1 - outliers].min()
+
+
+def optimum_by_milp(points, k):
+    """The least distance at which SciPy's solver finds a set cover of k rows."""
+    table = distances(points, points)
+    ones = np.ones(len(points))
+
+    def is_enough(radius):
+        covers_all = LinearConstraint(table <= radius, lb=1)
+        return milp(ones, integrality=ones, constraints=covers_all).fun < k + 0.5
+
+    radii = np.unique(table[table <= radius_of(points, points[plain_gon(points, k)])])
+    return radii[bisect_left(radii, True, key=is_enough)]
 
 
 def points_for(metric, n, random, d=3, grid=False):

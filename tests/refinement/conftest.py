@@ -1,5 +1,9 @@
 import pytest
 
+from spark_kcenter.refinement.stopping import Deadline
+from spark_kcenter.refinement.workers import Workers
+from spark_kcenter.runtime.local import LocalEngine
+
 
 @pytest.fixture
 def tune(monkeypatch):
@@ -11,3 +15,8 @@ def tune(monkeypatch):
             monkeypatch.setitem(vars(tuning), name, value)
 
     return change
+
+
+@pytest.fixture
+def workers():
+    return Workers(LocalEngine(), Deadline(None))

@@ -19,7 +19,15 @@ from spark_kcenter.refinement.exact.tuning import TUNING as EXACT
 from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
 from spark_kcenter.refinement.stopping import Deadline
 from tests.conftest import spread_over
-from tests.oracles import METRICS, assert_exact, blobs, optimum, points_for, radius_of
+from tests.oracles import (
+    METRICS,
+    assert_exact,
+    blobs,
+    optimum,
+    optimum_by_milp,
+    points_for,
+    radius_of,
+)
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -45,14 +53,29 @@ def test_bound_is_at_most_the_optimum_is_at_most_the_radius(metric, variant, ran
         assert start.radius <= best * (1 + 1e-8) + noise + 1e-15 or not start.optimal
 
 
-@pytest.mark.parametrize("k", ["10", "90"])
-def test_a_proven_optimum(public_data, k):
+def assert_near(optima, results):
+    """The manual's figures for problems with proven optima, with a little room for another seed."""
+    radii = np.array([result.radius for result in results]) / optima
+    bounds = np.array([result.lower_bound for result in results]) / optima
+    assert bounds.max() <= 1 + 1e-5 <= radii.min() + 2e-5  # published optima have two decimals
+    assert radii.mean() < 1.002
+    assert radii.max() < 1.006
+    assert bounds.mean() > 0.985
+    assert bounds.min() > 0.96
+
+
+def test_it_comes_near_the_optima_of_an_integer_program(random):
+    cases = [(random.random((120, d)), k) for d, k in [(2, 8), (2, 25), (3, 15), (6, 40)]]
+    optima = [optimum_by_milp(points, k) for points, k in cases]
+    assert_near(optima, [gon(points, k, refine=True, gap=1e-3) for points, k in cases])
+
+
+def test_it_comes_near_the_published_optima(public_data):
     with public_data("tsplib/optima.csv").open() as table:
-        best = next(float(r) for name, size, r in csv.reader(table) if (name, size) == ("u1060", k))
+        optima = {int(k): float(radius) for name, k, radius in csv.reader(table) if name == "u1060"}
     points = np.loadtxt(public_data("tsplib/u1060.tsp"), skiprows=6, max_rows=1060)[:, 1:]
-    result = gon(points, int(k), refine=True, gap=0.04)
-    assert 0.95 * best < result.lower_bound <= best + 0.005
-    assert best - 0.005 <= result.radius < 1.04 * best
+    sizes = (10, 50, 90, 130)
+    assert_near([optima[k] for k in sizes], [gon(points, k, refine=True) for k in sizes])
 
 
 def test_refinement_follows_each_algorithm_with_a_bounded_pool(cluster_with):

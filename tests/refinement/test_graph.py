@@ -1,0 +1,62 @@
+"""The neighbour graph, against a plain table of distances."""
+
+import numpy as np
+import pytest
+
+from spark_kcenter.kernels import pivots
+from spark_kcenter.kernels.choosing import make_metric
+from spark_kcenter.refinement.graph.graph import NeighbourGraph
+from spark_kcenter.refinement.graph.lists import Lists
+from spark_kcenter.refinement.graph.tuning import TUNING as GRAPH
+from tests.oracles import distances
+
+from .building import pool_of
+
+
+def as_mask(lists, member_count):
+    mask = np.zeros((lists.list_count, member_count), bool)
+    mask[np.repeat(np.arange(lists.list_count), lists.sizes), lists.members] = True
+    return mask
+
+
+@pytest.mark.parametrize("d", [2, 7])
+def test_the_graph_has_the_pairs_of_a_plain_table(random, workers, d):
+    points = random.random((400, d))
+    reach = 0.1 * d
+    graph = NeighbourGraph.empty(pool_of(points), reach)
+    graph = graph.extended(np.arange(300, 350), workers).extended(np.arange(0, 400, 3), workers)
+    graph = graph.narrowed(graph.witnesses % 5 > 0, 0.9 * reach)
+    expected = {row for row in [*range(300, 350), *range(0, 400, 3)] if row % 5}
+    assert sorted(graph.witnesses) == sorted(expected)
+
+    radius = 0.8 * reach
+    covers = distances(points, points[graph.witnesses]) <= radius
+    sites = random.permutation(400)[:150]
+    coverage = graph.coverage(radius, sites)
+    np.testing.assert_array_equal(as_mask(coverage.sites_of, 150), covers[sites].T)
+    np.testing.assert_array_equal(as_mask(coverage.witnesses_of, len(expected)), covers[sites])
+    weights = random.integers(9, size=len(expected))
+    np.testing.assert_array_equal(graph.ball_weights(weights, radius), covers @ weights)
+
+
+def test_the_complete_graph_by_symmetry_is_the_plain_one(random, workers, tune):
+    tune(GRAPH, slab_pairs=2000)
+    points = random.random((500, 7))
+    points[400] = points[3]  # a pair of nearness 0 must be kept too
+    graph = NeighbourGraph.complete(pool_of(points), 0.7, workers)
+    table = distances(points, points)
+    np.testing.assert_array_equal(as_mask(graph.lists, 500), table <= 0.7)
+    np.testing.assert_allclose(graph.nearness, (table[table <= 0.7] / 0.7) ** 2, atol=1e-6)
+
+
+def test_lists_that_are_found_within_clusters_miss_no_site(workers, random, monkeypatch):
+    monkeypatch.setattr(pivots, "_WORTH_PIVOTS", 0)
+    points = random.normal(size=(1500, 8)) + 50 * random.random((20, 8)).repeat(75, axis=0)
+    rows = random.permutation(1500)[:600]
+    assert pivots.group_by_pivots(points[rows], points, make_metric("euclidean", 8), 4.0)
+
+    graph = NeighbourGraph.empty(pool_of(points), 4.0).extended(rows, workers)
+    assert sorted(graph.witnesses) == sorted(rows)
+    expected = Lists.of_mask(distances(points[graph.witnesses], points, "euclidean") <= 4)
+    np.testing.assert_array_equal(graph.lists.starts, expected.starts)
+    np.testing.assert_array_equal(graph.lists.members, expected.members)
