@@ -15,9 +15,9 @@ from ..kernels import compiled
 from ..options import Options
 from ..problem.problem import Problem
 from ..problem.sites import CostTable
+from ..reading.attributes import row_type_of
 from ..reading.load import Loaded
 from ..reading.sources.base import Source, retry_if_rows_change
-from ..reading.weights import row_type_of
 from ..result import Result
 from ..rows import Rows
 from ..runtime.dataset import Dataset

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..options import Options
+from ..reading.attributes import open_weights
 from ..reading.columns import Selection
 from ..reading.sources.base import Source
 from ..reading.tables.opening import open_long_table, open_wide_table
-from ..reading.weights import open_weights
 from .columns import choose_columns, choose_site_columns
 from .side_inputs import SideInputs
 

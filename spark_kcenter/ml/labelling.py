@@ -20,7 +20,7 @@ from ..problem.sites import CostTable
 from ..reading.batch import BATCH_BYTES, Batch
 from ..reading.columns import Selection
 from ..reading.points import check
-from ..reading.spark_columns import as_array, as_arrow_column, sparse_parts
+from ..reading.spark_columns import as_array, as_arrow_column, holds_ml_vectors
 from ..runtime import engine_for
 from ..writing.tables import label_columns
 
@@ -64,9 +64,7 @@ def label_column(
     # pandas makes a dictionary of each Vector's struct, which is slow. So Vectors cross as dense
     # arrays, unless the model keeps its rows sparse.
     keeps_vectors_sparse = (
-        model.costs.layout.is_sparse
-        and len(names) == 1
-        and sparse_parts(frame, names[0]) is not None
+        model.costs.layout.is_sparse and len(names) == 1 and holds_ml_vectors(frame, names[0])
     )
     if keeps_vectors_sparse:
         return _apply_pandas_udf(

@@ -18,10 +18,10 @@ from .arrow_points import (
     most_non_zeros,
     vector_lengths,
 )
-from .columns import Column, counts_up
+from .columns import ID_CHECK_ROWS, Column, counts_up
 from .numerals import is_number
-from .shapes import flattening_doubt, text_column
-from .unpacking import as_lists, is_list, without_encodings, wkb_point
+from .shapes import NESTED_POINTS, NOT_POINTS, flattening_doubt, text_column
+from .unpacking import as_lists, is_list, is_wkb_beyond_point, without_encodings, wkb_point
 
 # Given the names of some columns, yields them in tables of rows from the top, for as long as asked.
 Read = Callable[[list[str]], Iterable[pa.Table]]
@@ -34,12 +34,6 @@ _SAMPLED_CELLS = 64  # values that Python looks at, one by one
 # In a wider table no integers are tested for counting up, as that takes a read for each column.
 _MOST_COLUMNS_TESTED_FOR_COUNTING = 64
 _DIGEST_BYTES = 64  # up to this length, bytes are more likely an id than a fingerprint
-
-# Well-known binary starts with a byte for its byte order, a 4-byte type and a 4-byte count.
-_WKB_HEADER_BYTES = 9
-_WKB_BIG_ENDIAN = 0
-_WKB_LITTLE_ENDIAN = 1
-_WKB_TYPES_BEYOND_POINT = range(2, 8)  # from LineString to GeometryCollection
 
 
 def with_description(table: pa.Table, column: Column) -> pa.Table:
@@ -86,7 +80,7 @@ def _describe(field: pa.Field, read: Read, *, test_counting: bool) -> Column:
     data_type = without_encodings(pa.nulls(0, field.type)).type
     if pa.types.is_integer(data_type) and test_counting:
         first_rows = next(iter(read([name])))
-        first_values = first_rows[name][:_SAMPLED_CELLS].to_pylist()
+        first_values = first_rows[name][:ID_CHECK_ROWS].to_pylist()
         return Column(name, "number", counts_up=counts_up(first_values))
     if is_numeric(data_type):
         return Column(name, "number")
@@ -139,8 +133,7 @@ def _describe_values(name: str, values: pa.Array) -> Column | None:
         return None
     if is_list(data_type) or is_ml_vector(data_type):
         return _describe_vectors(name, as_lists(values, ""))
-    reason = "records with numbers or vectors inside; bring those up to columns of their own"
-    return Column(name, "unreadable", why_unreadable=reason)
+    return Column(name, "unreadable", why_unreadable=NESTED_POINTS)
 
 
 def _describe_vectors(name: str, vectors: pa.Array) -> Column | None:
@@ -167,9 +160,8 @@ def _describe_bytes(name: str, cells: list[bytes]) -> Column:
     point = wkb_point(cells[0])
     if point is not None:
         return Column(name, "vector", len(point), form="wkb")
-    if all(map(_is_wkb_beyond_point, cells)):
-        reason = "geometries that are not points; take their centroids"
-        return Column(name, "unreadable", why_unreadable=reason)
+    if all(map(is_wkb_beyond_point, cells)):
+        return Column(name, "unreadable", why_unreadable=NOT_POINTS)
 
     length = len(cells[0])
     if length == 0 or any(len(cell) != length for cell in cells):
@@ -180,15 +172,6 @@ def _describe_bytes(name: str, cells: list[bytes]) -> Column:
         "bytes, perhaps packed bits or floats; if bits, name it with --columns and --packed-bits"
     )
     return Column(name, "unreadable", length, form="bytes", why_unreadable=advice)
-
-
-def _is_wkb_beyond_point(cell: bytes) -> bool:
-    """Whether the bytes start as well-known binary does for a line, a polygon or a collection."""
-    if len(cell) < _WKB_HEADER_BYTES or cell[0] not in (_WKB_BIG_ENDIAN, _WKB_LITTLE_ENDIAN):
-        return False
-    type_code = int.from_bytes(cell[1:5], "big" if cell[0] == _WKB_BIG_ENDIAN else "little")
-    lowest_byte, _, third_byte, _ = type_code.to_bytes(4, "little")  # the others may hold flags
-    return lowest_byte in _WKB_TYPES_BEYOND_POINT and third_byte == 0
 
 
 def _are_decimal_numerals(cells: pa.Array) -> bool:

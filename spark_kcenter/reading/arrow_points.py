@@ -4,7 +4,8 @@ A cell that is not a number becomes NaN, and a vector of the wrong length is rep
 raises an error here: points.py names such rows, and its caller may skip them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..kernels import sparse
 from ..kernels.arrays import Array, as_points
+from .batch import Batch
 from .columns import Column, Selection
 from .numerals import are_unreachable, parse_numbers, with_booleans_as_numerals
 from .unpacking import as_lists, is_list, without_encodings
@@ -46,6 +48,21 @@ def as_one_array(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
+def from_numpy(values: Array) -> pa.Array:
+    """Return (n,) values in this machine's byte order: the only one that Arrow takes."""
+    return pa.array(values.astype(values.dtype.newbyteorder("=")))
+
+
+def cells_of(batch: Batch, name: str) -> pa.Array:
+    """Return one column of a batch as a plain Arrow array, be its rows a table or a matrix."""
+    if not batch.is_matrix:
+        return without_encodings(as_one_array(batch.rows[name]))
+    column = batch.rows[:, [int(name)]]
+    if sparse.is_matrix(column):
+        column = column.toarray()
+    return from_numpy(column[:, 0])
+
+
 def vector_lengths(vectors: pa.Array) -> pa.Array:
     """Return the length of each list or Vector, its zeros included. That of a null is null."""
     if not is_ml_vector(vectors.type):
@@ -67,8 +84,8 @@ def to_matrix(
     columns: Sequence[Column],
     decimal: str,
     *,
-    gaps_are_infinite: bool = False,
-    keep_sparse: bool = False,
+    gaps_are_infinite: bool,
+    keep_sparse: bool,
 ) -> tuple[Any, dict[int, str]]:
     """Return the columns as an (n, d) matrix, and the reason for each row with a bad vector.
 
@@ -147,18 +164,18 @@ def _vector_part(
     """Return the (n, used width) coordinates from lists or Vectors, with zeros for bad ones."""
     if column.form:  # a vector that is written as text has a decimal point, in any file
         decimal = "."
+    to_values = partial(_to_costs if gaps_are_infinite else to_numbers, decimal=decimal)
     if is_good.all():
-        part = _dense_matrix(vectors, column.width, decimal, gaps_are_infinite)
+        part = _dense_matrix(vectors, column.width, to_values)
     else:
-        good_vectors = vectors.filter(is_good)
         part = np.zeros((len(vectors), column.width))
-        part[is_good] = _dense_matrix(good_vectors, column.width, decimal, gaps_are_infinite)
+        part[is_good] = _dense_matrix(vectors.filter(is_good), column.width, to_values)
     if column.longitude_first:
         return part[:, 1::-1]  # y, then x
     return part
 
 
-def _dense_matrix(vectors: pa.Array, width: int, decimal: str, gaps_are_infinite: bool) -> Array:
+def _dense_matrix(vectors: pa.Array, width: int, to_values: Callable[[pa.Array], Array]) -> Array:
     """Return n lists or Vectors, all of that width, as an (n, width) array."""
     lists = vectors
     if is_ml_vector(vectors.type):
@@ -166,11 +183,7 @@ def _dense_matrix(vectors: pa.Array, width: int, decimal: str, gaps_are_infinite
         has_sparse_vectors = sizes.null_count < len(sizes)
         if has_sparse_vectors:
             return _sparse_matrix(vectors, np.ones(len(vectors), bool), width).toarray()
-    if gaps_are_infinite:
-        numbers = _to_costs(lists.flatten(), decimal)
-    else:
-        numbers = to_numbers(lists.flatten(), decimal)
-    return numbers.reshape(len(vectors), width)
+    return to_values(lists.flatten()).reshape(len(vectors), width)
 
 
 def _sparse_matrix(vectors: pa.Array, has_vector: Array, width: int) -> sparse.Matrix:

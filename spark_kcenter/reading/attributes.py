@@ -12,14 +12,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..kernels import sparse
 from ..kernels.arrays import Array
+from ..limits import MAX_MAGNITUDE
+from ..options import WeightChoice
+from ..rows import Rows, WeightedRows
 from .batch import Batch
-from .columns import resolve_choice
+from .columns import Selection, resolve_choice
 from .sources.base import Source
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+WEIGHT_ROLE = "weight"
 
 _LARGEST_EXACT_INTEGER = 2**53  # in a float64
 _HASH_BYTES = 8
@@ -57,19 +61,13 @@ class Attribute(ABC):
 
     def _cells(self, batch: Batch) -> "list[pa.Array]":
         """Return the batch's cells of each of the columns, or else those given beside them."""
-        import pyarrow as pa  # only now, so that an array without attributes loads no Arrow
-
-        from .arrow_points import as_one_array
+        # Only now, so that an array without attributes loads no Arrow.
+        from .arrow_points import cells_of
         from .unpacking import without_encodings
 
         if not self.columns:
             return [without_encodings(batch.beside[self.role])]
-        if not batch.is_matrix:
-            return [without_encodings(as_one_array(batch.rows[name])) for name in self.columns]
-        matrix = batch.rows[:, [int(name) for name in self.columns]]
-        if sparse.is_matrix(matrix):
-            matrix = matrix.toarray()
-        return [pa.array(values.astype(values.dtype.newbyteorder("="))) for values in matrix.T]
+        return [cells_of(batch, name) for name in self.columns]
 
 
 class Number(Attribute):
@@ -102,6 +100,16 @@ class Number(Attribute):
         if not self.columns:
             return f"the {self.role}"
         return f"the {self.role} in column {self.columns[0]!r}"
+
+
+class Weight(Number):
+    """How many people or items a row stands for: at least 0, or the row is a bad one."""
+
+    def read(self, batch: Batch) -> Readout:
+        values, bad_rows = super().read(batch)
+        bad_rows.append(BadRows(values < 0, f"{self._described} is negative"))
+        bad_rows.append(BadRows(values > MAX_MAGNITUDE, f"{self._described} is too large"))
+        return Readout(values + 0.0, bad_rows)  # the addition turns -0.0 into 0.0
 
 
 class Label(Attribute):
@@ -145,6 +153,19 @@ def open_attribute(
         if column.kind == "vector":
             raise InputError(f"column {column.name!r} holds vectors, and so gives no {role}")
     return kind(role, tuple(column.name for column in columns)), source
+
+
+def open_weights(given: WeightChoice, source: Source) -> tuple[tuple[Attribute, ...], Source]:
+    """Return the attributes to read for the option `weights`, and a source that has them."""
+    if given is None:
+        return (), source
+    weight, source = open_attribute(Weight, WEIGHT_ROLE, given, source)
+    return (weight,), source
+
+
+def row_type_of(selection: Selection) -> type[Rows]:
+    """Return the type of the blocks to load, for a selection with or without a weight."""
+    return WeightedRows if selection.attributes else Rows
 
 
 def _is_missing(cell: object) -> bool:

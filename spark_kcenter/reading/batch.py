@@ -6,11 +6,14 @@ from itertools import groupby
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
 BATCH_BYTES = 2**24  # the size to aim at: larger batches cost memory, and smaller ones Python calls
 VALUE_BYTES = 8  # of a float64, which every value is taken for when sizes are planned
+REAL_DTYPE_KINDS = "biuf"  # NumPy's Booleans, signed and unsigned integers, and floats
 SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"  # the key of Spark's types in Parquet
 
 
@@ -62,6 +65,16 @@ class Batch:
         return replace(
             self, rows=self.rows[part], broken=broken, costs=costs, withheld=withheld, beside=beside
         )
+
+
+def no_matrix_error(
+    origin: str, shape: tuple[int, ...], dtype: object, advice: str = ""
+) -> InputError:
+    """Return the error for an array that cannot be the rows of a batch. `advice` is appended."""
+    return InputError(
+        f"{origin} must hold real numbers, one point per row; it has shape {shape} and "
+        f"type {dtype}{advice}"
+    )
 
 
 def join_small_tables(

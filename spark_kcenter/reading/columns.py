@@ -27,6 +27,8 @@ Kind = Literal[
     "other",  # text, dates and all else
 ]
 
+ID_CHECK_ROWS = 64  # the first rows, in which numbers may show themselves to be ids or codes
+
 _GEOMETRY_FORMS = ("wkt", "wkb", "geojson", "xy")
 _ID_NAME = re.compile(
     r"(?i:"
@@ -171,6 +173,11 @@ def positional(count: int) -> tuple[Column, ...]:
     return tuple(Column(str(position), "number") for position in range(count))
 
 
+def positions_of(columns: Sequence[Column], *kinds: Kind) -> list[int]:
+    """Return the positions of the columns that are of any of these kinds."""
+    return [position for position, column in enumerate(columns) if column.kind in kinds]
+
+
 def is_positional(names: Sequence[str]) -> bool:
     """Whether the names are all whole numbers, as those of an input without a header are."""
     return all(name.isdigit() for name in names)
@@ -238,8 +245,6 @@ def resolve_choice(columns: Sequence[Column], choice: ColumnChoice, origin: str)
 
 
 def _items_of(choice: ColumnChoice, by_name: dict[str, Column]) -> Sequence[str | int]:
-    if choice is None:
-        return []
     if isinstance(choice, int):
         return [choice]
     if isinstance(choice, str):

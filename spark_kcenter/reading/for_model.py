@@ -7,11 +7,12 @@ from ..errors import InputError
 from ..model import Model
 from ..options import WeightChoice
 from ..problem.sites import CostTable
-from .columns import Selection
+from .attributes import open_weights
+from .columns import Selection, folded
 from .selecting import columns_like
 from .sources.base import Source
-from .tables.opening import open_long_for_model, open_wide_for_model, pairs_for_model
-from .weights import open_weights
+from .tables.opening import as_model_reads
+from .tables.wide import WideTable
 
 
 def open_for_model(
@@ -30,11 +31,20 @@ def open_for_model(
     attributes, source = open_weights(weights, source)
     sites = model.sites
     if isinstance(sites, CostTable):
-        pairs = pairs_for_model(source, sites, pairs)
+        if pairs is None:
+            pairs = _pair_columns_of_fit(source, sites)
         if pairs is not None:
-            return open_long_for_model(
-                source, pairs, sites, attributes, skip_bad_rows=skip_bad_rows
+            from .tables.long import LongTable  # only now, as it loads Arrow
+
+            long_table = LongTable(
+                source,
+                pairs,
+                sites.costs.cell_rule,
+                skip_bad_rows=skip_bad_rows,
+                site_names=sites.names,
+                attributes=attributes,
             )
+            return as_model_reads(long_table, sites.reading)
     elif pairs is not None:
         raise InputError("--pairs is for a model of a table of costs; leave it out")
 
@@ -43,5 +53,15 @@ def open_for_model(
     selection = columns_like(columns, source.name, model.columns, model.costs)
     selection = replace(selection, attributes=attributes)
     if isinstance(sites, CostTable):
-        source = open_wide_for_model(source, selection, sites)
+        wide_table = WideTable(source, selection, sites.names, sites.costs.cell_rule)
+        source, _ = as_model_reads(wide_table, sites.reading)
     return source, selection
+
+
+def _pair_columns_of_fit(source: Source, sites: CostTable) -> Sequence[str] | None:
+    """Return the columns that held the fit's pairs, if it had such and the source has them too."""
+    pairs = sites.reading.pairs
+    present = {folded(column.name) for column in source.columns}
+    if pairs is not None and all(folded(name) in present for name in pairs):
+        return pairs
+    return None

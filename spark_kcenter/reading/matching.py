@@ -14,12 +14,8 @@ from ..kernels.arrays import TABLE_VALUES, Array, is_sparse, slices
 from ..kernels.sparse import ENTRY
 from ..runtime import engine_for
 from .columns import unique_names
-from .spark_columns import as_array, is_vector, quoted, sparse_parts, type_of
-
-# As numerals.py reads numbers with a decimal point.
-_UNICODE_MINUS = "\u2212"
-_THOUSANDS_MARKS = ", '\u00a0\u202f\u2019"
-_NUMERAL = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
+from .numerals import PLAIN_NUMERAL, SPACES_AND_APOSTROPHES, TYPOGRAPHIC_MINUS
+from .spark_columns import as_array, as_arrow_column, holds_ml_vectors, is_vector, quoted
 
 
 def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: str) -> DataFrame:
@@ -75,11 +71,12 @@ def _dense_point(frame: DataFrame, names: Sequence[str]) -> Column:
 
 def _sparse_point(frame: DataFrame, names: Sequence[str]) -> Column:
     """Return an expression for a row's non-zeros: an array of their indices, then their values."""
-    vector = sparse_parts(frame, names[0]) if len(names) == 1 else None
-    values = _dense_point(frame, names) if vector is None else vector.values
+    is_one_vector = len(names) == 1 and holds_ml_vectors(frame, names[0])
+    vector = as_arrow_column(frame, names[0])
+    values = vector["values"] if is_one_vector else _dense_point(frame, names)
     indices = functions.transform(values, lambda _, position: position)
-    if vector is not None:
-        indices = functions.coalesce(vector.indices, indices)
+    if is_one_vector:
+        indices = functions.coalesce(vector["indices"], indices)
 
     indices_or_nulls = functions.zip_with(
         indices, values, lambda index, value: functions.when(value != 0, index)
@@ -91,11 +88,14 @@ def _sparse_point(frame: DataFrame, names: Sequence[str]) -> Column:
 
 def _as_doubles(frame: DataFrame, name: str) -> Column:
     """Return one column as an array of exactly the values that a fit takes it for."""
-    data_type = type_of(frame, name)
+    data_type = frame.schema[name].dataType
     if isinstance(data_type, types.StringType):
-        # `translate` deletes the characters for which it is given no replacement.
-        text = functions.translate(quoted(name), _UNICODE_MINUS + _THOUSANDS_MARKS, "-")
-        numeral_or_null = functions.when(text.rlike(_NUMERAL), text)
+        # As numerals.py reads a number with a decimal point. `translate` deletes the thousands
+        # marks, as it is given no replacement for them.
+        text = functions.translate(
+            quoted(name), f"{TYPOGRAPHIC_MINUS},{SPACES_AND_APOSTROPHES}", "-"
+        )
+        numeral_or_null = functions.when(text.rlike(rf"^\s*{PLAIN_NUMERAL}\s*$"), text)
         return functions.array(numeral_or_null.cast("double"))
 
     values = as_array(frame, name) if is_vector(data_type) else functions.array(quoted(name))

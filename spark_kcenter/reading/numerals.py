@@ -32,17 +32,20 @@ _MISSING_VALUES = {
 # None, dashes, \N, or Excel's #N/A. Its other errors and -inf are mistakes there too.
 _GAP = r"(?i)^\s*(\+?inf(inity)?|∞|nan?|#?n/a|null|none|-+|\\n)?\s*$"
 
-_TYPOGRAPHIC_MINUS = "\u2212"
+# A number as a program prints it, with no thousands marks: -1, 2., .5, 1e-7.
+PLAIN_NUMERAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+TYPOGRAPHIC_MINUS = "\u2212"
 
 # These group thousands under either decimal mark: 1 234 with a plain, a no-break or a narrow
 # no-break space, as in France, and 1'234 with a straight or a curly apostrophe, as in Switzerland.
-_SPACES_AND_APOSTROPHES = " '\u00a0\u202f\u2019"
+SPACES_AND_APOSTROPHES = " '\u00a0\u202f\u2019"
 
 # For each decimal mark, a pattern for one mark between thousands.
 _THOUSANDS_MARK = {
-    UNDECIDED: f"[{_SPACES_AND_APOSTROPHES}]",
-    ".": f"[,{_SPACES_AND_APOSTROPHES}]",
-    ",": f"[.{_SPACES_AND_APOSTROPHES}]",
+    UNDECIDED: f"[{SPACES_AND_APOSTROPHES}]",
+    ".": f"[,{SPACES_AND_APOSTROPHES}]",
+    ",": f"[.{SPACES_AND_APOSTROPHES}]",
 }
 
 
@@ -54,7 +57,7 @@ def decimal_character(decimal: str) -> str:
 def _number_pattern(decimal: str) -> str:
     """Return a regular expression for one number. The examples are for a decimal point."""
     mark = f"[{decimal_character(decimal)}]"
-    sign = f"[-+{_TYPOGRAPHIC_MINUS}]"
+    sign = f"[-+{TYPOGRAPHIC_MINUS}]"
     grouped_digits = rf"[1-9][0-9]{{0,2}}(?:{_THOUSANDS_MARK[decimal]}[0-9]{{3}})+"  # 12,345,678
     with_whole_part = rf"(?:[0-9]+|{grouped_digits})(?:{mark}[0-9]*)?"  # 12 or 12. or 1,234.5
     fraction_only = rf"{mark}[0-9]+"  # .5
@@ -141,7 +144,7 @@ def standard_numerals(cells: pa.Array, decimal: str) -> pa.Array:
     numerals = pc.if_else(holds_number, cells, None)
     plus_or_thousands_mark = f"^[+]|{_THOUSANDS_MARK[decimal]}"
     numerals = pc.replace_substring_regex(numerals, plus_or_thousands_mark, "")
-    numerals = pc.replace_substring(numerals, _TYPOGRAPHIC_MINUS, "-")
+    numerals = pc.replace_substring(numerals, TYPOGRAPHIC_MINUS, "-")
     return pc.replace_substring(numerals, ",", ".")
 
 

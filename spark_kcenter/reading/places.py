@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from ..errors import InputError, warn
 from .columns import Column, listed
 
-_Axis = Literal["latitude", "longitude"]
+_AxisName = Literal["latitude", "longitude"]
 
 
 class _Vocabulary(NamedTuple):
@@ -105,7 +105,7 @@ def _check_order_in_vector(column: Column, origin: str, *, is_guess: bool) -> No
         warn(f"{origin}: column {column.name!r} is taken for latitude, then longitude")
 
 
-def _axis_named(name: str) -> _Axis | None:
+def _axis_named(name: str) -> _AxisName | None:
     """Return the axis that a column's name speaks of, or None if that is neither or both."""
     for vocabulary in (_GEOGRAPHIC_WORDS, _MAP_AXIS_WORDS):
         says_latitude = _has_word(name, vocabulary.latitude)

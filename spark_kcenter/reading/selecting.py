@@ -31,7 +31,8 @@ def select(
     if include is not None:
         used = resolve_choice(columns, include, origin)
     else:
-        remaining = _without(columns, exclude, origin)
+        excluded = set(resolve_choice(columns, exclude, origin))
+        remaining = [column for column in columns if column not in excluded]
         used = default_columns(remaining, origin, content, has_row_names=has_row_names)
     if not used:
         raise InputError(
@@ -48,13 +49,6 @@ def select(
     if content is Content.LATITUDE_LONGITUDE:
         used = with_latitude_first(used, origin, is_guess=include is None)
     return within_limits(Selection(tuple(used), left_out), origin)
-
-
-def _without(columns: Sequence[Column], exclude: ColumnChoice, origin: str) -> list[Column]:
-    if exclude is None:
-        return list(columns)
-    excluded = set(resolve_choice(columns, exclude, origin))
-    return [column for column in columns if column not in excluded]
 
 
 def within_limits(selection: Selection, origin: str) -> Selection:

@@ -86,13 +86,13 @@ class CellShape(NamedTuple):
     width: int | None = None  # the number of coordinates; None if they cannot be read
 
 
-_NOT_A_POINT = CellShape("geometries that are not points; take their centroids")
+# Why a column is unreadable, be its cells text or typed.
+NOT_POINTS = "geometries that are not points; take their centroids"
+NESTED_POINTS = "records with numbers or vectors inside; bring those up to columns of their own"
+
 _SPARK_SPARSE = CellShape("sparse vectors written as text; store them as Parquet")
 _LIBSVM_SPARSE = CellShape("sparse vectors written as text; store them as libsvm or Parquet")
 _ABBREVIATED = CellShape("vectors that were cut short with '...' when printed; export them whole")
-_NESTED = CellShape(
-    "records with numbers or vectors inside; bring those up to columns of their own"
-)
 
 
 def shape_of_cell(text: str, *, in_vector_column: bool = False) -> CellShape | None:
@@ -120,7 +120,7 @@ def _geometry_shape(text: str) -> CellShape | None:
         coordinates = wkt_point["numbers"].split()
         return CellShape("wkt", len(coordinates)) if coordinates else CellShape("wkt")
     if _OTHER_WKT.match(text):
-        return _NOT_A_POINT
+        return CellShape(NOT_POINTS)
 
     is_geojson = text.startswith("{") and '"coordinates"' in text
     if not is_geojson:
@@ -128,7 +128,7 @@ def _geometry_shape(text: str) -> CellShape | None:
     position = re.search(GEOJSON_POINT, text)
     if position and '"Point"' in text:
         return CellShape("geojson", len(position["numbers"].split(",")))
-    return _NOT_A_POINT
+    return CellShape(NOT_POINTS)
 
 
 def _sparse_vector_shape(text: str) -> CellShape | None:
@@ -159,8 +159,8 @@ def _bracketed_shape(text: str, elements: list[str]) -> CellShape | None:
     if len(elements) >= min_elements and all(map(_is_coordinate, elements)):
         return CellShape("list", len(elements))
     if text.startswith(("{", "[")) and _POINT_IN_RECORD.search(text):
-        return _NESTED
-    return _NESTED if _RECORD_OF_NUMBERS.fullmatch(text) else None
+        return CellShape(NESTED_POINTS)
+    return CellShape(NESTED_POINTS) if _RECORD_OF_NUMBERS.fullmatch(text) else None
 
 
 def _unbracketed_shape(text: str, elements: list[str], in_vector_column: bool) -> CellShape | None:

@@ -5,26 +5,13 @@ Spark ML Vector is a user-defined type over the struct (type, size, indices, val
 `size` and `indices` are null if the Vector is dense.
 """
 
-from typing import NamedTuple
-
 from pyspark.sql import Column, DataFrame, functions, types
-
-
-class VectorParts(NamedTuple):
-    """Expressions for the values that a Vector stores, and their indices: null if it is dense."""
-
-    values: Column
-    indices: Column
 
 
 def quoted(name: str) -> Column:
     """Return the column of exactly this name, even if it has dots or backticks."""
     escaped = name.replace("`", "``")
     return functions.col(f"`{escaped}`")
-
-
-def type_of(frame: DataFrame, name: str) -> types.DataType:
-    return frame.schema[name].dataType
 
 
 def is_vector(data_type: types.DataType) -> bool:
@@ -65,18 +52,16 @@ def as_array(frame: DataFrame, name: str) -> Column:
     return functions.when(column.isNotNull(), vector_to_array(column))
 
 
-def sparse_parts(frame: DataFrame, name: str) -> VectorParts | None:
-    """Return the values and indices of a column of Vectors, or None for any other column."""
-    if not _holds_ml_vectors(frame, name):
-        return None
-    vector = as_arrow_column(frame, name)
-    return VectorParts(vector["values"], vector["indices"])
+def holds_ml_vectors(frame: DataFrame, name: str) -> bool:
+    """Whether `as_arrow_column` gives the struct of a Vector."""
+    _, data_type = _unnested(frame, name)
+    return _is_ml_vector(data_type)
 
 
 def length_of(frame: DataFrame, name: str) -> Column:
     """Return an expression for the length of each vector in a column, its zeros included."""
     vector = as_arrow_column(frame, name)
-    if _holds_ml_vectors(frame, name):
+    if holds_ml_vectors(frame, name):
         return functions.coalesce(vector["size"], functions.size(vector["values"]))
     return functions.size(vector)
 
@@ -86,11 +71,11 @@ def non_zeros_of(frame: DataFrame, name: str) -> Column:
 
     It is null for a dense Vector, and for a list.
     """
-    parts = sparse_parts(frame, name)
-    if parts is None:
+    if not holds_ml_vectors(frame, name):
         return functions.lit(None).cast("int")
-    count = functions.greatest(functions.size(parts.values), functions.lit(1))
-    return functions.when(parts.indices.isNotNull(), count)
+    vector = as_arrow_column(frame, name)
+    count = functions.greatest(functions.size(vector["values"]), functions.lit(1))
+    return functions.when(vector["indices"].isNotNull(), count)
 
 
 def names_in_pair(field: types.StructField) -> tuple[str, ...]:
@@ -113,11 +98,6 @@ def _is_ml_vector(data_type: types.DataType) -> bool:
     return type(data_type).__name__ == "VectorUDT"  # by name, so as not to import Spark ML
 
 
-def _holds_ml_vectors(frame: DataFrame, name: str) -> bool:
-    _, data_type = _unnested(frame, name)
-    return _is_ml_vector(data_type)
-
-
 def _unnested(frame: DataFrame, name: str) -> tuple[Column, types.DataType]:
     """Return a column without its outer lists, and the type that remains.
 
@@ -125,7 +105,7 @@ def _unnested(frame: DataFrame, name: str) -> tuple[Column, types.DataType]:
     Vectors becomes null.
     """
     column = quoted(name)
-    data_type = type_of(frame, name)
+    data_type = frame.schema[name].dataType
     while isinstance(data_type, types.ArrayType) and is_vector(data_type.elementType):
         data_type = data_type.elementType
         if _is_ml_vector(data_type):

@@ -15,7 +15,7 @@ from ..limits import MAX_DIMENSION
 from .columns import Column, positional
 
 
-class Entries(NamedTuple):
+class VectorEntries(NamedTuple):
     """The length of a vector, with the (m,) indices and (m,) values of what it stores."""
 
     length: int
@@ -23,26 +23,19 @@ class Entries(NamedTuple):
     values: Array
 
 
-class MatrixColumns(NamedTuple):
-    """The columns of a sparse matrix, and whether it is better kept sparse."""
-
-    columns: tuple[Column, ...]
-    is_sparse: bool
-
-
 def is_sparse_vector(item: object) -> bool:
     """Whether this is a `SparseVector` of Spark, or a sparse array or matrix of SciPy."""
     return type(item).__name__ == "SparseVector" or sparse.is_matrix(item)
 
 
-def entries_of(vector: Any) -> Entries:
+def entries_of(vector: Any) -> VectorEntries:
     """Return what a sparse vector stores, or the non-zeros of a one-dimensional NumPy array."""
     if sparse.is_matrix(vector):
         row = sparse.tidied(vector.reshape(1, -1))
-        return Entries(row.shape[1], row.indices, row.data)
+        return VectorEntries(row.shape[1], row.indices, row.data)
     if is_sparse_vector(vector):
-        return Entries(vector.size, vector.indices, vector.values)
-    return Entries(len(vector), np.flatnonzero(vector), vector[vector != 0])
+        return VectorEntries(vector.size, vector.indices, vector.values)
+    return VectorEntries(len(vector), np.flatnonzero(vector), vector[vector != 0])
 
 
 def stacked(vectors: Sequence[Any], d: int) -> Matrix:
@@ -66,12 +59,12 @@ def as_csr(matrix: Any) -> Matrix:
     return rows
 
 
-def columns_for(d: int, non_zeros: int) -> MatrixColumns:
-    """Describe a sparse matrix that is d wide, with about that many non-zeros in a row.
+def columns_for(d: int, non_zeros: int) -> tuple[tuple[Column, ...], bool]:
+    """Return the columns of a sparse matrix, and whether it is better kept sparse.
 
-    Its columns can be chosen one by one, like a dense matrix's. Only if it is too wide ever to be
-    dense is it a single column of vectors.
+    It is d wide, with about that many non-zeros in a row. Its columns can be chosen one by one,
+    like a dense matrix's. Only if it is too wide ever to be dense is it one column of vectors.
     """
     whole_row = Column("0", "vector", d, non_zeros=max(non_zeros, 1))
     columns = (whole_row,) if d > MAX_DIMENSION else positional(d)
-    return MatrixColumns(columns, whole_row.is_sparse)
+    return columns, whole_row.is_sparse

@@ -16,12 +16,10 @@ from ..kernels.arrays import Array, is_sparse
 from .points import Checked, Fault
 from .sources.base import Run
 
-EMPTY_CHECKSUM = 0
-
 
 def with_checksums(batches: Iterable[Checked]) -> Iterator[Checked]:
     """Yield each batch of one partition with the running checksum."""
-    checksum = EMPTY_CHECKSUM
+    checksum = 0
     for batch in batches:
         checksum = extend_checksum(checksum, batch)
         yield replace(batch, checksum=checksum)

@@ -24,6 +24,8 @@ _WKB_HEADER_BYTES = 5
 _WKB_SRID_BYTES = 4
 _WKB_COORDINATE_BYTES = 8
 _WKB_MIN_POINT_BYTES = _WKB_HEADER_BYTES + 2 * _WKB_COORDINATE_BYTES
+_WKB_MIN_OTHER_BYTES = _WKB_HEADER_BYTES + 4  # any other geometry has a uint32 count of its parts
+_WKB_TYPES_BEYOND_POINT = range(2, 8)  # from LineString to GeometryCollection
 _WKB_HAS_SRID = 0x2000_0000  # a flag in the type
 _WKB_DIMENSION_BY_TYPE = {
     1: 2,  # Point
@@ -101,6 +103,15 @@ def wkb_point(cell: bytes | None) -> tuple[float, ...] | None:
     if len(cell) != coordinates_start + dimension * _WKB_COORDINATE_BYTES:
         return None
     return struct.unpack_from(f"{byte_order}{dimension}d", cell, coordinates_start)
+
+
+def is_wkb_beyond_point(cell: bytes) -> bool:
+    """Whether the bytes start as well-known binary does for a line, a polygon or a collection."""
+    if len(cell) < _WKB_MIN_OTHER_BYTES or cell[0] not in _WKB_BYTE_ORDERS:
+        return False
+    (geometry_type,) = struct.unpack_from(f"{_WKB_BYTE_ORDERS[cell[0]]}I", cell, 1)
+    lowest_byte, _, third_byte, _ = geometry_type.to_bytes(4, "little")  # the others may hold flags
+    return lowest_byte in _WKB_TYPES_BEYOND_POINT and third_byte == 0
 
 
 def _unpack_text(values: pa.Array, form: str) -> pa.Array:

@@ -15,7 +15,7 @@ from ..reading.columns import Selection
 from ..reading.numbering import Numbering
 from ..reading.points import check, in_pieces
 from ..reading.sources.base import DerivedSource, Scan, Source
-from ..reading.survey import EMPTY_CHECKSUM, extend_checksum
+from ..reading.survey import extend_checksum
 from ..runtime.engine import Broadcast, Engine
 
 
@@ -46,7 +46,7 @@ class PinnedQuery(DerivedSource):
             for batch in batches:
                 for piece in in_pieces(batch, selection, costs):
                     checked = check(piece, selection, costs)
-                    checksum = extend_checksum(checksum or EMPTY_CHECKSUM, checked)
+                    checksum = extend_checksum(checksum or 0, checked)
                 row_count += len(batch)
                 yield batch
             numbering.value.check_unchanged(index, row_count, checksum)

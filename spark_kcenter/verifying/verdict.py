@@ -12,10 +12,10 @@ from ..errors import InputError
 from ..model import Model
 from ..options import WeightChoice
 from ..problem.tolerance import RELATIVE_TOLERANCE, is_within
+from ..reading.attributes import row_type_of
 from ..reading.for_model import open_for_model
 from ..reading.load import load
 from ..reading.sources.base import Source, retry_if_rows_change
-from ..reading.weights import row_type_of
 from .formulas import formula_for
 from .measuring import Measurements, measure
 

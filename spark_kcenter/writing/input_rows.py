@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import warn
 from ..kernels import sparse
-from ..reading.arrow_points import as_one_array
+from ..reading.arrow_points import as_one_array, from_numpy
 from ..reading.batch import Batch
 from ..reading.numbering import Numbering
 from ..reading.sources.base import Run, Scan, Source
@@ -46,9 +46,9 @@ def as_table(batch: Batch, column_types: ColumnTypes, *, as_written: bool) -> pa
     if sparse.is_matrix(batch.rows):
         return as_vector_table(batch.rows)
     if isinstance(batch.rows, np.ndarray):
-        # Arrow takes only this machine's byte order, and a .npy file may have the other.
-        matrix = batch.rows.astype(batch.rows.dtype.newbyteorder("="))
-        return pa.table({str(position): column for position, column in enumerate(matrix.T)})
+        return pa.table(
+            {str(index): from_numpy(column) for index, column in enumerate(batch.rows.T)}
+        )
     if batch.decimal is None:  # the cells have types already
         return batch.rows
 

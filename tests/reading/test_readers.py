@@ -153,7 +153,7 @@ def test_folders_globs_and_several_paths(read, save, place):
 def test_any_cut_through_quoted_line_breaks(read, save, random, monkeypatch):
     monkeypatch.setattr(text_format, "MAX_LINE_BYTES", 200)
     monkeypatch.setattr(text_format, "BATCH_BYTES", 400)
-    monkeypatch.setattr(text_format, "_READ_BYTES", 64)
+    monkeypatch.setattr(text_format, "READ_BYTES", 64)
     notes = ['"a\n9,9\n"', '5" pipe', '""', '"""\n"""', '",\n"', "plain", '"\n"', '"x,""\n7,b"']
     rows = [f"{i}.5,{notes[n]}\n" for i, n in enumerate(random.integers(len(notes), size=400))]
     path = save("x,note\n" + "".join(rows))

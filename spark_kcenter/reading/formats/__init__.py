@@ -14,7 +14,7 @@ wrong one. Each format's module is imported only for a file that needs it, to ke
     json_records.py                JSON, with json_values.py
     routers.py, phylip.py          tables of costs: routers' JSON, and PHYLIP
     mesh.py, tsplib.py, xlsx.py    Wavefront OBJ, TSPLIB and Excel
-    grid.py                        the table in rows of text, with cells.py, header.py and scales.py
+    text_table.py                  the table in rows of text, with cells.py, header.py and scales.py
 
 To add a format, subclass `Reader`, or write a function for `TableReader`, and recognize it here.
 """

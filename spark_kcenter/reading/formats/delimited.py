@@ -22,6 +22,7 @@ from ...limits import MAX_DIMENSION
 from ...options import Dialect
 from ...storage.files import File
 from ..batch import Batch
+from ..columns import positions_of
 from ..numerals import decimal_character, decimal_mark, evident_mark, is_number
 from .cells import (
     Row,
@@ -39,12 +40,12 @@ from .comments import (
     width_of_word_table,
 )
 from .delimiters import DELIMITERS, guess_delimiter
-from .grid import SAMPLE_ROWS, Grid, batch_of, find_grid
 from .head import LINE, Head
 from .header import TableStart, are_consecutive
 from .quoting import Quoting
 from .splitting import quotes_span_lines, rows_with_line_counts, split_rows, splits_a_list
 from .text import TextReader
+from .text_table import SAMPLE_ROWS, TextTable, batch_of, find_table
 
 # A first line that names the delimiter for Excel: sep=; or, in quotes, "sep=;"
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?\s*')
@@ -93,25 +94,25 @@ class DelimitedReader(TextReader):
         multiline = quotes_span_lines(lines, delimiter)
         rows, lines_above = _split_keeping_line_numbers(lines, delimiter, multiline)
         _refuse_if_lists_are_split(rows, delimiter, origin)
-        grid = find_grid(rows, _given_start(dialect.header, lines_above), origin)
-        if grid is None:
+        table = find_table(rows, _given_start(dialect.header, lines_above), origin)
+        if table is None:
             return None
-        if delimiter == " " and grid.has_header and dialect.header is None:
-            _refuse_if_names_hold_spaces(grid, rows, origin)
-        if delimiter == "," and not grid.has_header and dialect.delimiter is None:
-            _refuse_if_commas_may_be_decimal(grid, rows, origin)
+        if delimiter == " " and table.has_header and dialect.header is None:
+            _refuse_if_names_hold_spaces(table, rows, origin)
+        if delimiter == "," and not table.has_header and dialect.delimiter is None:
+            _refuse_if_commas_may_be_decimal(table, rows, origin)
 
-        skip_lines = lines_above[grid.first_data_row]
+        skip_lines = lines_above[table.first_data_row]
         if declared_delimiter is not None:
             skip_lines = max(skip_lines, 1)
         return cls(
-            columns=grid.columns,
+            columns=table.columns,
             splittable=head.is_splittable,
             encoding=head.encoding,
             skip_lines=skip_lines,
             quoting=Quoting(delimiter) if multiline else Quoting(),
             delimiter=delimiter,
-            decimal=dialect.decimal or decimal_mark(grid.numeric_cells, delimiter, origin),
+            decimal=dialect.decimal or decimal_mark(table.numeric_cells, delimiter, origin),
             skipped_lines=tuple(written_lines[:skip_lines]),
             word_table_width=word_width,
         )
@@ -130,7 +131,7 @@ class DelimitedReader(TextReader):
 
         # A column of text in the first file may be one of numbers here, and must not be dropped.
         # If the first rows have no word to show that it is text, the rest of the head must tell.
-        text_positions = self._positions_of("other", "blank")
+        text_positions = positions_of(self.columns, "other", "blank")
         if not all(has_word(column_cells(rows, position)) for position in text_positions):
             rows = self._split(LINE.findall(head.text)[self.skip_lines :])
         if any(are_numeric(column_cells(rows, position)) for position in text_positions):
@@ -141,9 +142,6 @@ class DelimitedReader(TextReader):
             return None
         return replace(self, decimal=decimal, splittable=head.is_splittable)
 
-    def _positions_of(self, *kinds: str) -> list[int]:
-        return [position for position, column in enumerate(self.columns) if column.kind in kinds]
-
     def _has_same_width(self, rows: list[Row]) -> bool:
         """Return whether there is a first row that has all the columns, and no row has more."""
         width = len(self.columns)
@@ -153,12 +151,12 @@ class DelimitedReader(TextReader):
         """Return whether a later file may begin with a header, although the first file has none."""
         if not self.by_position:
             return False
-        cells = [first_row[position] for position in self._positions_of("number")]
+        cells = [first_row[position] for position in positions_of(self.columns, "number")]
         return not all(map(is_number, cells)) or are_consecutive(cells)
 
     def _decimal_of_later_file(self, rows: list[Row], head: Head) -> str | None:
         """Return the decimal mark that the first rows show, or None if it needs a full look."""
-        positions = self._positions_of("number")
+        positions = positions_of(self.columns, "number")
         cells = [cell_at(row, index) for row in rows[:_DECIMAL_CHECK_ROWS] for index in positions]
         for cell in cells:
             mark = evident_mark(cell)
@@ -295,13 +293,13 @@ def _refuse_if_lists_are_split(rows: list[Row], delimiter: str, origin: str) -> 
         )
 
 
-def _refuse_if_names_hold_spaces(grid: Grid, rows: list[Row], origin: str) -> None:
+def _refuse_if_names_hold_spaces(table: TextTable, rows: list[Row], origin: str) -> None:
     """Refuse a header such as "Point ID X Y" over three space-separated columns.
 
     Between spaces there are no empty cells, so a name too many puts the others out of place.
     """
-    name_count = len(grid.columns)
-    width = max(map(len, rows[grid.first_data_row :]))
+    name_count = len(table.columns)
+    width = max(map(len, rows[table.first_data_row :]))
     if name_count > width:
         raise InputError(
             f"{origin} has {name_count} names for {width} columns; quote those that hold a space, "
@@ -309,10 +307,10 @@ def _refuse_if_names_hold_spaces(grid: Grid, rows: list[Row], origin: str) -> No
         )
 
 
-def _refuse_if_commas_may_be_decimal(grid: Grid, rows: list[Row], origin: str) -> None:
+def _refuse_if_commas_may_be_decimal(table: TextTable, rows: list[Row], origin: str) -> None:
     """Refuse "x" over "1,5" and "2,5": a title over two columns, or a header over one."""
-    has_single_cell_above = grid.first_data_row > 0 and len(rows[grid.first_data_row - 1]) == 1
-    data_rows = [row for row in rows[grid.first_data_row :] if row]
+    has_single_cell_above = table.first_data_row > 0 and len(rows[table.first_data_row - 1]) == 1
+    data_rows = [row for row in rows[table.first_data_row :] if row]
     if has_single_cell_above and all(map(_may_be_one_number, data_rows)):
         raise InputError(
             f"{origin}: is {','.join(data_rows[0])} one number or two? Give --decimal , for one, "

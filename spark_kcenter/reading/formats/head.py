@@ -3,6 +3,7 @@
 import codecs
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 from ...errors import InputError
 from ...limits import MAX_LINE_BYTES
@@ -86,6 +87,17 @@ class Head:
         is_whole_file = len(data) < HEAD_BYTES
         text = _decode_whole_lines(data, encoding, file.name, is_whole_file)
         return cls(file, text.removeprefix(BYTE_ORDER_MARK), encoding)
+
+
+def first_lines(text: str, count: int) -> list[str]:
+    """Return at most that many lines, each with its break, without looking at the rest."""
+    return [line[0] for line in islice(LINE.finditer(text), count)]
+
+
+def whole_text(file: File, encoding: str | None) -> str:
+    """Return all of a file's text, with any byte-order mark."""
+    with file.open() as stream:
+        return decode(stream.read(), encoding, file.name)
 
 
 def line_too_long_error(origin: str) -> InputError:

@@ -17,12 +17,12 @@ from ...kernels.arrays import slices
 from ...options import Dialect
 from ...storage.files import File
 from ..batch import BATCH_BYTES, Batch
-from ..columns import Column, counts_up, folded
+from ..columns import ID_CHECK_ROWS, Column, counts_up, folded
 from ..numerals import UNDECIDED, decimal_character, decimal_mark, is_number
 from ..shapes import text_column
 from .cells import are_numeric
 from .encoding import decode
-from .head import Head
+from .head import Head, whole_text
 from .json_values import (
     MAX_DOCUMENT_BYTES,
     RECORD_SEPARATOR,
@@ -44,7 +44,6 @@ _JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 # Larger samples see more of a key that is mostly absent, but their values are tested in Python.
 _DOCUMENT_SAMPLE_ROWS = 2000  # rows of a document that give the columns
 _FORM_SAMPLE_ROWS = 200  # values that are written as JSON again, to look for points in them
-_ID_CHECK_ROWS = 64  # values that may show a column to count up, like an id
 
 
 def is_json(head: Head) -> bool:
@@ -218,8 +217,7 @@ def _read_document(head: Head) -> list[Record | None] | None:
             f"{file.name} is too large for one JSON value; `jq -c '.[]'`, or '.features[]', "
             "makes JSON Lines of it"
         )
-    with file.open() as stream:
-        return parse_document(decode(stream.read(), head.encoding, file.name))
+    return parse_document(whole_text(file, head.encoding))
 
 
 def _refuse_if_whole_table(only_record: Record, file: File) -> None:
@@ -259,7 +257,7 @@ def _describe_column(name: str, values: list[Any]) -> Column:
     if first_vector is not None:
         return Column(name, "vector", len(first_vector))
 
-    is_counter = counts_up(values[:_ID_CHECK_ROWS])
+    is_counter = counts_up(values[:ID_CHECK_ROWS])
     scalars = [value for value in values if isinstance(value, str)]  # numbers and strings
     numeric = are_numeric(scalars)
     if numeric and not _has_json_string(scalars):

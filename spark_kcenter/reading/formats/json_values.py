@@ -38,12 +38,15 @@ def parse_lines(text: str) -> list[Record | None]:
 
 def _parse_line(line: str) -> Record | None:
     # Lines that were cut out of an array still end in its commas.
-    line = line.removesuffix(",").lstrip(_BEFORE_A_RECORD)
+    return _as_record(_parse(line.removesuffix(",").lstrip(_BEFORE_A_RECORD)))
+
+
+def _parse(text: str) -> Any:
+    """Return the JSON value, or None if the text is not one."""
     try:
-        value = _DECODER.decode(line)
+        return _DECODER.decode(text)
     except (ValueError, RecursionError):
         return None
-    return _as_record(value)
 
 
 def is_one_object(start: str) -> bool:
@@ -59,10 +62,7 @@ def parse_document(text: str) -> list[Record | None] | None:
 
     Return None if the text is none of those.
     """
-    try:
-        value = _DECODER.decode(text.removeprefix(BYTE_ORDER_MARK))
-    except (ValueError, RecursionError):
-        return None
+    value = _parse(text.removeprefix(BYTE_ORDER_MARK))
     if isinstance(value, dict):
         value = value.get("features") if is_feature_collection(value) else [value]
     if not isinstance(value, list):

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from ..batch import Batch
 from ..columns import Column
-from .grid import batch_of
 from .head import Head
 from .text import TextReader
+from .text_table import batch_of
 
 # Any line that such a file may have.
 _STATEMENT = re.compile(

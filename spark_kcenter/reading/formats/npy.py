@@ -15,11 +15,9 @@ from numpy.lib import format as npy_format
 from ...errors import InputError
 from ...kernels.arrays import Array, from_bfloat16, slices
 from ...storage.files import File
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, REAL_DTYPE_KINDS, VALUE_BYTES, Batch, no_matrix_error
 from ..columns import positional
-from .reader import NUMBER_BYTES, Reader
-
-_REAL_DTYPE_KINDS = "biuf"  # Boolean, signed, unsigned and floating
+from .reader import Reader
 
 
 class NpyHeader(NamedTuple):
@@ -36,10 +34,27 @@ def read_npy_header(stream: IO[bytes]) -> NpyHeader:
     return NpyHeader(*npy_format.read_array_header_2_0(stream))
 
 
-def read_values(stream: IO[bytes], offset: int, dtype: np.dtype[Any], count: int) -> Array:
-    """Read `count` raw values from the byte `offset` on. Raise ValueError if there are fewer."""
-    stream.seek(offset)
-    return np.frombuffer(stream.read(count * dtype.itemsize), dtype, count)
+def dtype_once_read(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the dtype itself, unless it stands for bfloat16, which NumPy lacks."""
+    return from_bfloat16(np.empty(0, dtype)).dtype
+
+
+def is_real(dtype: np.dtype[Any]) -> bool:
+    return dtype_once_read(dtype).kind in REAL_DTYPE_KINDS
+
+
+def read_rows(
+    stream: IO[bytes], offset: int, row_shape: tuple[int, ...], dtype: np.dtype[Any], rows: slice
+) -> Array:
+    """Read some rows of an array that is stored row by row from the byte `offset` on.
+
+    Raise ValueError if the stream ends too soon.
+    """
+    row_values = math.prod(row_shape)
+    row_count = rows.stop - rows.start
+    stream.seek(offset + rows.start * row_values * dtype.itemsize)
+    data = stream.read(row_count * row_values * dtype.itemsize)
+    return np.frombuffer(data, dtype, row_count * row_values).reshape(row_count, *row_shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +76,9 @@ class NpyReader(Reader):
                 raise InputError(f"{file.name} is not a whole .npy file: {failure}") from None
             data_offset = stream.tell()
 
-        dtype_once_read = from_bfloat16(np.empty(0, dtype)).dtype
         width = math.prod(shape[1:])
-        if dtype_once_read.kind not in _REAL_DTYPE_KINDS or len(shape) not in (1, 2) or width == 0:
-            raise InputError(
-                f"{file.name} must hold real numbers, one point per row; it has shape {shape} and "
-                f"type {dtype}"
-            )
+        if not is_real(dtype) or len(shape) not in (1, 2) or width == 0:
+            raise no_matrix_error(file.name, shape, dtype)
         if shape[0] == 0:
             return None
         return cls(
@@ -85,26 +96,22 @@ class NpyReader(Reader):
     ) -> Iterator[Batch]:
         if stop is None:
             stop = self.rows
-        batch_rows = BATCH_BYTES // (NUMBER_BYTES * len(self.columns))
+        batch_rows = BATCH_BYTES // (VALUE_BYTES * len(self.columns))
         with file.open() as stream:
             for part in slices(stop - start, batch_rows):
                 try:
-                    points = self._read_rows(stream, start + part.start, part.stop - part.start)
+                    points = self._read_rows(stream, slice(start + part.start, start + part.stop))
                 except ValueError:
                     raise InputError(
                         f"{file.name} is not a whole .npy file: it is cut short"
                     ) from None
                 yield Batch(from_bfloat16(points))
 
-    def _read_rows(self, stream: IO[bytes], first_row: int, row_count: int) -> Array:
-        """Return a matrix of shape (row_count, d), in the file's dtype."""
-
-        def values(first_value: int, count: int) -> Array:
-            offset = self.data_offset + first_value * self.dtype.itemsize
-            return read_values(stream, offset, self.dtype, count)
-
+    def _read_rows(self, stream: IO[bytes], rows: slice) -> Array:
+        """Return those rows as a matrix, in the file's dtype."""
         width = len(self.columns)
-        if self.fortran_order:
-            columns = [values(axis * self.rows + first_row, row_count) for axis in range(width)]
-            return np.column_stack(columns)
-        return values(first_row * width, row_count * width).reshape(row_count, width)
+        if not self.fortran_order:
+            return read_rows(stream, self.data_offset, (width,), self.dtype, rows)
+        column_bytes = self.rows * self.dtype.itemsize
+        offsets = (self.data_offset + axis * column_bytes for axis in range(width))
+        return np.column_stack([read_rows(stream, at, (), self.dtype, rows) for at in offsets])

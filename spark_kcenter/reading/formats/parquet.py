@@ -18,7 +18,7 @@ from ...storage.files import File
 from ..arrow_columns import describe_columns
 from ..batch import BATCH_BYTES, Batch
 from .foreign import undecodable_error
-from .reader import NUMBER_BYTES, Reader
+from .reader import Reader
 
 _SAMPLE_ROWS = 64  # read at a time to tell what a column holds; few, as one may be a long vector
 _SMALL_GROUP_ROWS = 2**16  # up to this size, decoding part of a group twice costs little
@@ -91,11 +91,11 @@ class ParquetReader(Reader):
 
     def _batch_rows(self, names: Sequence[str]) -> int:
         """Return how many rows of these columns take about `BATCH_BYTES` in memory."""
-        wanted_names = set(names)
-        columns = [column for column in self.columns if column.name in wanted_names]
-        row_bytes = NUMBER_BYTES * (sum(column.planned_values for column in columns) + 1)
-        has_cells_of_any_size = any(column.kind in ("other", "unreadable") for column in columns)
-        if has_cells_of_any_size:
+        row_bytes = self.planned_row_bytes(names)
+        of_any_size = {
+            column.name for column in self.columns if column.kind in ("other", "unreadable")
+        }
+        if of_any_size.intersection(names):
             row_bytes = max(row_bytes, self.stored_row_bytes, _MIN_TEXT_ROW_BYTES)
         return BATCH_BYTES // row_bytes + 1
 

@@ -22,25 +22,25 @@ import pyarrow as pa
 from ...errors import InputError
 from ...kernels.arrays import Array, slices
 from ...storage.files import File
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, VALUE_BYTES, Batch
 from ..columns import Column, unique_names
+from ..numerals import PLAIN_NUMERAL
 from .encoding import decode, is_wide
 from .head import Head
-from .reader import NUMBER_BYTES, Reader
+from .reader import Reader
 
 _COUNT_LINE = re.compile(r"\s*(\d{1,9})[ \t]*\r?\n")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-# Rows that must fit a layout. Points under a line that counts them would hardly do so by chance.
+_NUMBER = re.compile(PLAIN_NUMERAL)
+# Rows that must fit an arrangement. Points under a line that counts them hardly would by chance.
 _ROWS_TO_RECOGNIZE = 3
-_NAME_COLUMN = "name"
 
 
-class _Row(NamedTuple):
+class _NamedRow(NamedTuple):
     name: str
     cells: list[str]
 
 
-class _Layout(Enum):
+class _Arrangement(Enum):
     SQUARE = auto()
     LOWER = auto()
     LOWER_WITH_DIAGONAL = auto()
@@ -50,11 +50,11 @@ class _Layout(Enum):
     def columns_of(self, row: int, n: int) -> range:
         """Return the columns that a row lists, in a matrix of n rows."""
         return {
-            _Layout.SQUARE: range(n),
-            _Layout.LOWER: range(row),
-            _Layout.LOWER_WITH_DIAGONAL: range(row + 1),
-            _Layout.UPPER: range(row + 1, n),
-            _Layout.UPPER_WITH_DIAGONAL: range(row, n),
+            _Arrangement.SQUARE: range(n),
+            _Arrangement.LOWER: range(row),
+            _Arrangement.LOWER_WITH_DIAGONAL: range(row + 1),
+            _Arrangement.UPPER: range(row + 1, n),
+            _Arrangement.UPPER_WITH_DIAGONAL: range(row, n),
         }[self]
 
     def fits(self, cells: list[str], row: int, n: int) -> bool:
@@ -72,25 +72,25 @@ class _Layout(Enum):
 class PhylipReader(Reader):
     """Reads the whole square table: a column of names, and then a column for each of them."""
 
-    layout: _Layout
+    arrangement: _Arrangement
     encoding: str | None
 
     @classmethod
     def recognize(cls, head: Head) -> "PhylipReader | None":
-        """Return a reader if the first rows fit a layout. Raise if the others then do not."""
+        """Return a reader if the first rows fit an arrangement. Raise if the others then do not."""
         count_line = _COUNT_LINE.match(head.text)
         if count_line is None or is_wide(head.encoding):
             return None
         n = int(count_line[1])
-        layout = _layout_of(head, n)
-        if layout is None:
+        arrangement = _arrangement_of(head, n)
+        if arrangement is None:
             return None
-        names = [row.name for row in _checked_rows(head.file, head.encoding, layout, n)]
-        *sites, name_column = unique_names([*names, _NAME_COLUMN])
+        names = [row.name for row in _checked_rows(head.file, head.encoding, arrangement, n)]
+        *sites, name_column = unique_names([*names, "name"])
         return cls(
             columns=(Column(name_column, "other"), *(Column(site, "number") for site in sites)),
             is_table_of_costs=True,
-            layout=layout,
+            arrangement=arrangement,
             encoding=head.encoding,
         )
 
@@ -100,42 +100,44 @@ class PhylipReader(Reader):
         name_column, *sites = (column.name for column in self.columns)
         n = len(sites)
         distances = self._read_distances(file, n)
-        for rows in slices(n, BATCH_BYTES // (NUMBER_BYTES * n) + 1):
+        for rows in slices(n, BATCH_BYTES // (VALUE_BYTES * n) + 1):
             yield Batch(pa.table([sites[rows], *distances[rows].T], names=[name_column, *sites]))
 
     def _read_distances(self, file: File, n: int) -> Array:
         """Return the (n, n) distances, with a triangle mirrored."""
         distances = np.zeros((n, n))
-        for index, row in enumerate(_checked_rows(file, self.encoding, self.layout, n)):
-            columns = self.layout.columns_of(index, n)
+        for index, row in enumerate(_checked_rows(file, self.encoding, self.arrangement, n)):
+            columns = self.arrangement.columns_of(index, n)
             try:
                 distances[index, columns.start : columns.stop] = np.array(row.cells, np.float64)
             except ValueError:
                 raise InputError(
                     f"{file.name}: the row {row.name!r} has a distance that is no number; mend it"
                 ) from None
-        return distances if self.layout is _Layout.SQUARE else distances + distances.T
+        return distances if self.arrangement is _Arrangement.SQUARE else distances + distances.T
 
 
-def _layout_of(head: Head, n: int) -> _Layout | None:
+def _arrangement_of(head: Head, n: int) -> _Arrangement | None:
     wanted = min(n, _ROWS_TO_RECOGNIZE)
     first_rows = list(islice(_read_rows(head.file, head.encoding), wanted))
     if n < 2 or len(first_rows) < 2:
         return None
-    for layout in _Layout:
-        if all(layout.fits(row.cells, index, n) for index, row in enumerate(first_rows)):
-            return layout
+    for arrangement in _Arrangement:
+        if all(arrangement.fits(row.cells, index, n) for index, row in enumerate(first_rows)):
+            return arrangement
     return None
 
 
-def _checked_rows(file: File, encoding: str | None, layout: _Layout, n: int) -> Iterator[_Row]:
-    """Yield the n rows. Raise if there are more or fewer, or if one does not fit the layout."""
+def _checked_rows(
+    file: File, encoding: str | None, arrangement: _Arrangement, n: int
+) -> Iterator[_NamedRow]:
+    """Yield the n rows. Raise if there are more or fewer, or if one is arranged otherwise."""
     count = 0
     for row in _read_rows(file, encoding):
-        if count < n and not layout.fits(row.cells, count, n):
+        if count < n and not arrangement.fits(row.cells, count, n):
             raise InputError(
                 f"{file.name} is a PHYLIP matrix, but its row {row.name!r} does not have "
-                f"{len(layout.columns_of(count, n)):,} distances, with 0 to itself; mend it"
+                f"{len(arrangement.columns_of(count, n)):,} distances, with 0 to itself; mend it"
             )
         count += 1
         yield row
@@ -146,14 +148,14 @@ def _checked_rows(file: File, encoding: str | None, layout: _Layout, n: int) -> 
         )
 
 
-def _read_rows(file: File, encoding: str | None) -> Iterator[_Row]:
+def _read_rows(file: File, encoding: str | None) -> Iterator[_NamedRow]:
     """Yield the rows below the count."""
     with file.open() as stream:
         lines = (decode(line, encoding, file.name) for line in stream)
         yield from _group_into_rows(islice(filter(str.strip, lines), 1, None))
 
 
-def _group_into_rows(lines: Iterable[str]) -> Iterator[_Row]:
+def _group_into_rows(lines: Iterable[str]) -> Iterator[_NamedRow]:
     """Join each line that has a name with those that go on with its distances."""
     row = None
     for line in lines:
@@ -167,7 +169,7 @@ def _group_into_rows(lines: Iterable[str]) -> Iterator[_Row]:
         if row is not None:
             yield row
         rest_of_name = list(takewhile(lambda word: not _is_number(word), others))
-        row = _Row(" ".join([first, *rest_of_name]), others[len(rest_of_name) :])
+        row = _NamedRow(" ".join([first, *rest_of_name]), others[len(rest_of_name) :])
     if row is not None:
         yield row
 

@@ -12,15 +12,13 @@ from typing import Any
 
 from ...options import Dialect
 from ...storage.files import File
-from ..batch import Batch
+from ..batch import VALUE_BYTES, Batch
 from ..columns import Column, is_positional
 
 # Fetched from every file in one request. More would show more rows, but slow a folder of many.
 HEAD_BYTES = 2**17
 
-# What to allow for one value in memory, when working out how many rows make a batch.
-NUMBER_BYTES = 8  # a float64
-PYTHON_CELL_BYTES = 64  # a short Python string, and the pointer to it
+PYTHON_CELL_BYTES = 64  # to plan for a short Python string, and the pointer to it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +42,12 @@ class Reader(ABC):
     def by_position(self) -> bool:
         """Whether the columns have no names, and so match those of other files by position."""
         return is_positional([column.name for column in self.columns])
+
+    def planned_row_bytes(self, names: Sequence[str]) -> int:
+        """Return the memory to plan for a row of the columns `names`, if they hold numbers."""
+        wanted = set(names)
+        values = sum(column.planned_values for column in self.columns if column.name in wanted)
+        return VALUE_BYTES * (values + 1)
 
     def for_file_like_this(self, file: File, dialect: Dialect) -> "Reader | None":
         """Return a reader for another file, if a quick check shows it to be written like this one.

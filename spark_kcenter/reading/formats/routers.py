@@ -20,12 +20,12 @@ from ...errors import InputError, warn
 from ...kernels.arrays import Array, slices
 from ...options import Dialect
 from ...storage.files import File
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, VALUE_BYTES, Batch
 from ..columns import positional
-from .encoding import BYTE_ORDER_MARK, decode
-from .head import Head
+from .encoding import BYTE_ORDER_MARK
+from .head import Head, whole_text
 from .json_values import MAX_DOCUMENT_BYTES, is_one_object
-from .reader import NUMBER_BYTES, Reader
+from .reader import Reader
 
 # The keys of matrices, from the most preferred. GraphHopper's durations are called times.
 _MATRIX_KEYS = ("durations", "times", "distances")
@@ -33,7 +33,7 @@ _VALHALLA_KEY = "sources_to_targets"
 _VERBOSE_KEYS = {"durations": "time", "distances": "distance"}  # in each of Valhalla's cells
 _ANY_KEY = re.compile(rf'"({"|".join([*_MATRIX_KEYS, _VALHALLA_KEY])})"\s*:')
 
-_Rows = list[list[Any]]
+_JsonMatrix = list[list[Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,18 +71,17 @@ class RouterReader(Reader):
     ) -> Iterator[Batch]:
         rows = _read_matrices(file, self.encoding).get(self.matrix_name, [])
         costs = _as_costs(rows, self.matrix_name, file.name)
-        for part in slices(len(costs), BATCH_BYTES // (NUMBER_BYTES * costs.shape[1]) + 1):
+        for part in slices(len(costs), BATCH_BYTES // (VALUE_BYTES * costs.shape[1]) + 1):
             yield Batch(costs[part])
 
 
-def _read_matrices(file: File, encoding: str | None) -> dict[str, _Rows]:
+def _read_matrices(file: File, encoding: str | None) -> dict[str, _JsonMatrix]:
     """Return the file's matrices by name, in order of preference. Other JSON has none."""
-    with file.open() as stream:
-        text = decode(stream.read(), encoding, file.name)
+    text = whole_text(file, encoding).removeprefix(BYTE_ORDER_MARK)
     if _ANY_KEY.search(text) is None:  # which spares parsing a large GeoJSON file once more
         return {}
     try:
-        answer = json.loads(text.removeprefix(BYTE_ORDER_MARK))
+        answer = json.loads(text)
     except (ValueError, RecursionError):
         return {}
     body = answer.get(_VALHALLA_KEY, answer)
@@ -91,7 +90,7 @@ def _read_matrices(file: File, encoding: str | None) -> dict[str, _Rows]:
     return _verbose_matrices(body) if _is_list_of_lists(body) else {}
 
 
-def _verbose_matrices(rows: _Rows) -> dict[str, _Rows]:
+def _verbose_matrices(rows: _JsonMatrix) -> dict[str, _JsonMatrix]:
     """Return the matrices in rows of Valhalla's cells, each of which is an object or null."""
 
     def value_of(cell: Any, key: str) -> Any:
@@ -124,7 +123,7 @@ def _choose(names: list[str], chosen_name: str | None, origin: str) -> str:
     return first
 
 
-def _as_costs(rows: _Rows, name: str, origin: str) -> Array:
+def _as_costs(rows: _JsonMatrix, name: str, origin: str) -> Array:
     """Return an (n, m) matrix with NaN for each null."""
     error = InputError(
         f"{origin}: its {name} must be rows of equal length that hold numbers or null; save the "

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...kernels.arrays import slices
 from ...kernels.sparse import ENTRY, Matrix
 from ...storage.files import File
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, REAL_DTYPE_KINDS, Batch, no_matrix_error
 from ..sparse_rows import as_csr, columns_for
 from ..vector_column import VECTOR_SCHEMA
 from .npy import read_npy_header
@@ -23,7 +23,6 @@ from .tables import explaining_damage
 
 _SAVE_NPZ_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 _COMPRESSED_MEMBERS = {"indptr.npy", "indices.npy", "data.npy"}  # of CSR and CSC alike
-_FORMAT_NAME = "SciPy sparse"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,11 +44,8 @@ class SparseNpzReader(Reader):
             shape = tuple(np.load(archive.open("shape.npy")).tolist())
             values = read_npy_header(archive.open("data.npy"))
 
-        if values.dtype.kind not in "biuf" or len(shape) != 2 or 0 in shape:
-            raise InputError(
-                f"{file.name} must hold real numbers, one point per row; it has shape {shape} and "
-                f"type {values.dtype}"
-            )
+        if values.dtype.kind not in REAL_DTYPE_KINDS or len(shape) != 2 or 0 in shape:
+            raise no_matrix_error(file.name, shape, values.dtype)
         n, d = shape
         columns, is_sparse = columns_for(d, math.prod(values.shape) // n)
         return cls(columns=columns, is_matrix=True, is_sparse=is_sparse, schema=VECTOR_SCHEMA)
@@ -75,7 +71,7 @@ def _refuse_if_saved_by_hand(members: set[str], origin: str) -> None:
 def _load(file: File) -> Matrix:
     from scipy.sparse import load_npz  # only now, as it is slow to import
 
-    with explaining_damage(file, _FORMAT_NAME), file.open() as stream:
+    with explaining_damage(file, "SciPy sparse"), file.open() as stream:
         stored = load_npz(stream)
         if hasattr(stored, "check_format"):  # SciPy's compiled code trusts the indices
             stored.check_format(full_check=True)

@@ -18,9 +18,10 @@ from ...errors import InputError, warn
 from ...kernels.arrays import Array, slices
 from ...storage.files import File
 from ..arrow_columns import describe_columns
+from ..arrow_points import from_numpy
 from ..batch import BATCH_BYTES, Batch, join_small_tables
 from .foreign import undecodable_error
-from .reader import NUMBER_BYTES, Reader
+from .reader import Reader
 
 Tables = Generator[pa.Table, None, None]  # a file's rows in order, in tables of any size
 
@@ -78,10 +79,7 @@ class TableReader(Reader):
     def read(
         self, file: File, start: int, stop: int | None, names: Sequence[str]
     ) -> Iterator[Batch]:
-        values_per_row = sum(
-            column.planned_values for column in self.columns if column.name in names
-        )
-        batch_rows = BATCH_BYTES // (NUMBER_BYTES * (values_per_row + 1)) + 1
+        batch_rows = BATCH_BYTES // self.planned_row_bytes(names) + 1
         needed_names = list(names)
         if self.withheld_flag is not None and self.withheld_flag not in names:
             needed_names.append(self.withheld_flag)
@@ -120,13 +118,8 @@ def ply_tables(stream: IO[bytes]) -> Tables:
     """Read the vertices of a PLY file, with every property that is not a list."""
     plyfile = import_cloud_library("plyfile", "PLY")
     vertices = plyfile.PlyData.read(stream, mmap=False)["vertex"].data
-    columns = {}
-    for name in vertices.dtype.names:
-        dtype = vertices.dtype[name]
-        is_list = dtype.kind == "O"
-        if not is_list:
-            columns[name] = vertices[name].astype(dtype.newbyteorder("="))  # as Arrow needs it
-    yield pa.table(columns)
+    scalars = [name for name in vertices.dtype.names if vertices.dtype[name].kind != "O"]
+    yield pa.table({name: from_numpy(vertices[name]) for name in scalars})
 
 
 def las_tables(stream: IO[bytes]) -> Tables:

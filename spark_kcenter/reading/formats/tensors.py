@@ -22,10 +22,10 @@ from ...errors import InputError
 from ...kernels.arrays import Array, from_bfloat16, slices
 from ...limits import MAX_DIMENSION
 from ..arrow_columns import with_description
-from ..batch import BATCH_BYTES
+from ..arrow_points import from_numpy
+from ..batch import BATCH_BYTES, VALUE_BYTES
 from ..columns import Column
-from .npy import NpyHeader, read_npy_header, read_values
-from .reader import NUMBER_BYTES
+from .npy import NpyHeader, dtype_once_read, is_real, read_npy_header, read_rows
 from .tables import Tables
 
 # NumPy's dtype for each of safetensors' names, such as "<f4" for F32. NumPy has no bfloat16, so
@@ -55,14 +55,6 @@ class _Tensor(NamedTuple):
     dtype: np.dtype[Any]
     read_rows: Callable[[slice], Array]  # best called in order: a zip member seeks back slowly
 
-    @property
-    def dtype_once_read(self) -> np.dtype[Any]:
-        return from_bfloat16(np.empty(0, self.dtype)).dtype
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.dtype_once_read.kind in "biuf"
-
 
 def npz_tables(stream: IO[bytes], origin: str, chosen_name: str | None) -> Tables:
     """Read NumPy's zip archive of .npy files. `chosen_name` is the array that --sheet names."""
@@ -87,7 +79,7 @@ def _npy_tensor(member: IO[bytes], header: NpyHeader) -> _Tensor:
     if fortran_order:  # its rows are scattered over the whole member, so that is read once
         array = np.frombuffer(member.read(), dtype).reshape(shape, order="F")
         return _Tensor(shape, dtype, lambda rows: array[rows])
-    return _Tensor(shape, dtype, partial(_read_rows, member, member.tell(), shape, dtype))
+    return _Tensor(shape, dtype, partial(read_rows, member, member.tell(), shape[1:], dtype))
 
 
 def safetensors_tables(stream: IO[bytes], origin: str, chosen_name: str | None) -> Tables:
@@ -108,20 +100,8 @@ def safetensors_tables(stream: IO[bytes], origin: str, chosen_name: str | None) 
         shape = tuple(entry["shape"])
         dtype = np.dtype(_SAFETENSORS_DTYPES[entry["dtype"]])
         offset = data_start + entry["data_offsets"][0]
-        tensors[name] = _Tensor(shape, dtype, partial(_read_rows, stream, offset, shape, dtype))
+        tensors[name] = _Tensor(shape, dtype, partial(read_rows, stream, offset, shape[1:], dtype))
     yield from _as_tables(tensors, [], origin, chosen_name)
-
-
-def _read_rows(
-    stream: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], rows: slice
-) -> Array:
-    """Read some rows of an array that is stored row by row from the byte `offset` on."""
-    row_shape = shape[1:]
-    row_values = math.prod(row_shape)
-    row_count = rows.stop - rows.start
-    first_byte = offset + rows.start * row_values * dtype.itemsize
-    values = read_values(stream, first_byte, dtype, row_count * row_values)
-    return values.reshape(row_count, *row_shape)
 
 
 def _as_tables(
@@ -180,7 +160,7 @@ def _arrays_as_columns(
 ) -> Tables:
     """Yield a column for each array. An unreadable one is empty, and there only to be named."""
     row_values = sum(math.prod(tensor.shape[1:]) for tensor in tensors.values())
-    for rows in slices(row_count, BATCH_BYTES // (NUMBER_BYTES * row_values)):
+    for rows in slices(row_count, BATCH_BYTES // (VALUE_BYTES * row_values)):
         arrays = {name: _as_column(tensor.read_rows(rows)) for name, tensor in tensors.items()}
         blanks = {column.name: pa.nulls(rows.stop - rows.start) for column in unreadable}
         yield reduce(with_description, unreadable + questions, pa.table(arrays | blanks))
@@ -195,9 +175,9 @@ def _matrix_or_columns(used: dict[str, _Tensor], tensors: dict[str, _Tensor]) ->
     rivals = {
         other_name: other
         for other_name, other in tensors.items()
-        if other.is_numeric and other.shape[0] > max(matrix.shape)
+        if is_real(other.dtype) and other.shape[0] > max(matrix.shape)
     }
-    if len(rivals) < 2 or not matrix.is_numeric:
+    if len(rivals) < 2 or not is_real(matrix.dtype):
         return []
     question = f"the points may be {name!r}, or {_listed(rivals)}; choose with --sheet"
     return [Column(name, "vector", question=question)]
@@ -221,7 +201,7 @@ def _may_be_rows(tensors: dict[str, _Tensor], length: int) -> bool:
     one is text, or if no point is that long.
     """
     are_flat_numbers = all(
-        tensor.is_numeric and len(tensor.shape) == 1 for tensor in tensors.values()
+        is_real(tensor.dtype) and len(tensor.shape) == 1 for tensor in tensors.values()
     )
     if len(tensors) < _LEAST_POINTS or length > MAX_DIMENSION or not are_flat_numbers:
         return False
@@ -236,15 +216,15 @@ def _is_named_like_column(name: str) -> bool:
 def _arrays_as_rows(tensors: dict[str, _Tensor], origin: str) -> Tables:
     """Yield a row for each array, with its name and its values."""
     shapes = {tensor.shape for tensor in tensors.values()}
-    if len(shapes) != 1 or not all(tensor.is_numeric for tensor in tensors.values()):
+    if len(shapes) != 1 or not all(is_real(tensor.dtype) for tensor in tensors.values()):
         raise InputError(
             f"{origin} has the arrays {_listed(tensors)}; --sheet {_ARRAYS_AS_ROWS} needs numbers, "
             "in arrays of one shape"
         )
     (shape,) = shapes
     names = list(tensors)
-    dtype = np.result_type(*{tensor.dtype_once_read for tensor in tensors.values()})
-    for rows in slices(len(names), BATCH_BYTES // (NUMBER_BYTES * math.prod(shape))):
+    dtype = np.result_type(*{dtype_once_read(tensor.dtype) for tensor in tensors.values()})
+    for rows in slices(len(names), BATCH_BYTES // (VALUE_BYTES * math.prod(shape))):
         arrays = [tensors[name].read_rows(slice(0, shape[0])) for name in names[rows]]
         points = np.stack([from_bfloat16(array) for array in arrays], dtype=dtype)
         yield pa.table({"name": names[rows], "vector": _as_column(points)})
@@ -252,9 +232,7 @@ def _arrays_as_rows(tensors: dict[str, _Tensor], origin: str) -> Tables:
 
 def _as_column(values: Array) -> pa.Array:
     """Turn an array of shape (n,) into n scalars, and one of shape (n, ...) into n nested lists."""
-    values = from_bfloat16(values)
-    values = values.astype(values.dtype.newbyteorder("="), order="C")  # as Arrow needs it
-    column = pa.array(values.ravel())
+    column = from_numpy(from_bfloat16(values).ravel())
     for length in reversed(values.shape[1:]):
         column = pa.FixedSizeListArray.from_arrays(column, length)
     return column

@@ -12,7 +12,6 @@ import codecs
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import IO
 
 from ...errors import InputError
@@ -20,11 +19,11 @@ from ...limits import MAX_LINE_BYTES
 from ...storage.files import File
 from ..batch import BATCH_BYTES, Batch
 from .encoding import BYTE_ORDER_MARK, END_PADDING, decode, is_wide
-from .head import LINE, READ_GROWTH, Head, line_too_long_error
+from .head import LINE, READ_GROWTH, Head, first_lines, line_too_long_error
 from .quoting import Quoting, line_ends
 from .reader import HEAD_BYTES, Reader
 
-_READ_BYTES = 2**20  # per read; larger means fewer requests, but more waste in finding a line's end
+READ_BYTES = 2**20  # per read; larger means fewer requests, but more waste in finding a line's end
 _QUICK_CHECK_LINES = 8  # lines of data that must show a later file to be written like the first
 _MAX_BYTES_PER_CHARACTER = 4  # in UTF-8; a line within the limit in characters may be this long
 
@@ -43,8 +42,7 @@ class TextReader(Reader):
 
     def lines_for_quick_check(self, head: Head) -> list[str]:
         """Return as many of a later file's lines as this reader skips, and a few more."""
-        lines = islice(LINE.finditer(head.text), self.skip_lines + _QUICK_CHECK_LINES)
-        return [line[0] for line in lines]
+        return first_lines(head.text, self.skip_lines + _QUICK_CHECK_LINES)
 
     def read(
         self, file: File, start: int, stop: int | None, names: Sequence[str]
@@ -67,7 +65,8 @@ class TextReader(Reader):
         for index, records in enumerate(self._regroup_into_records(chunks, origin)):
             text = decode(records, encoding, origin)
             if at_file_start and index == 0:
-                text = _without_first_lines(text.removeprefix(BYTE_ORDER_MARK), self.skip_lines)
+                text = text.removeprefix(BYTE_ORDER_MARK)
+                text = text.removeprefix("".join(first_lines(text, self.skip_lines)))
             batch = self.parse(text.rstrip(END_PADDING), names)
             if len(batch) > 0:
                 yield batch
@@ -152,7 +151,7 @@ class TextReader(Reader):
 def _next_line_start(stream: IO[bytes], offset: int, origin: str) -> int:
     """Return the offset of the first line that starts after `offset`, or the file's size."""
     stream.seek(offset)
-    ahead = stream.read(_READ_BYTES)
+    ahead = stream.read(READ_BYTES)
     while True:
         ends = line_ends(ahead)
         if len(ends) > 0:
@@ -170,14 +169,9 @@ def _read_chunks(stream: IO[bytes], start: int, stop: int | None) -> Iterator[by
     stream.seek(start)
     position = start
     while True:
-        size = _READ_BYTES if stop is None else min(_READ_BYTES, stop - position)
+        size = READ_BYTES if stop is None else min(READ_BYTES, stop - position)
         chunk = stream.read(size)
         if not chunk:
             return
         position += len(chunk)
         yield chunk
-
-
-def _without_first_lines(text: str, count: int) -> str:
-    first_lines = islice(LINE.finditer(text), count)
-    return text[sum(len(line[0]) for line in first_lines) :]

@@ -16,12 +16,12 @@ from ...kernels.arrays import slices
 from ...options import Dialect
 from ...storage.files import File
 from ..batch import BATCH_BYTES, Batch
-from ..columns import folded
+from ..columns import folded, positions_of
 from ..numerals import decimal_character, decimal_mark, is_number
 from .cells import Row
-from .grid import SAMPLE_ROWS, Grid, batch_of, find_grid
 from .header import TableStart
 from .reader import PYTHON_CELL_BYTES, Reader
+from .text_table import SAMPLE_ROWS, TextTable, batch_of, find_table
 
 _SheetRows = list[list[Any]]  # cells as calamine gives them: str, float, bool, datetime and so on
 
@@ -50,14 +50,14 @@ class XlsxReader(Reader):
         given_start = None
         if dialect.header is not None:
             given_start = TableStart.from_header_option(dialect.header)
-        grid = find_grid(_as_text(samples[sheet], "."), given_start, file.name)
-        if grid is None:
+        table = find_table(_as_text(samples[sheet], "."), given_start, file.name)
+        if table is None:
             return None
-        typed_numbers = _numbers_typed_as_text(samples[sheet], grid)
+        typed_numbers = _numbers_typed_as_text(samples[sheet], table)
         return cls(
-            columns=grid.columns,
+            columns=table.columns,
             sheet=sheet,
-            first_data_row=grid.first_data_row,
+            first_data_row=table.first_data_row,
             decimal=dialect.decimal or decimal_mark(typed_numbers, None, file.name),
         )
 
@@ -114,10 +114,10 @@ def _count_numbers(rows: _SheetRows) -> int:
     return sum(1 for row in text_rows for cell in row if is_number(cell))
 
 
-def _numbers_typed_as_text(rows: _SheetRows, grid: Grid) -> list[str]:
+def _numbers_typed_as_text(rows: _SheetRows, table: TextTable) -> list[str]:
     """Return the strings in the numeric columns. Only they can have a decimal comma."""
-    numeric = [position for position, column in enumerate(grid.columns) if column.kind == "number"]
-    cells = (row[position] for row in rows[grid.first_data_row :] for position in numeric)
+    numeric = positions_of(table.columns, "number")
+    cells = (row[position] for row in rows[table.first_data_row :] for position in numeric)
     return [cell for cell in cells if isinstance(cell, str)]
 
 

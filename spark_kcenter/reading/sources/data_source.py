@@ -10,16 +10,19 @@ from functools import reduce
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession, functions, types
 
 from ...errors import InputError
 from ...options import Dialect
+from ...runtime import engine_for
 from ...storage import is_uri, locate, locate_input
+from ..columns import Column
+from ..spark_columns import quoted
 from .dataframe import DataFrameSource
-from .spark_csv import keeping_codes
 
 _CATALOG_FORMAT = "table"  # no format of Spark's: it takes the inputs for names in the catalog
 _DIALECT_OPTIONS_BY_FORMAT = {"csv": ("delimiter", "encoding", "header"), "json": ("encoding",)}
+_CODE = r"^\s*(0[0-9]|\+[0-9]+\s*$)"  # a leading zero, or the plus of a telephone number
 _QUOTED_CAUSE_CHARACTERS = 300  # the most that an error shows of Spark's own message
 
 
@@ -46,7 +49,7 @@ def read_with_spark(
             f"{_advice_for(message)}"
         ) from None
     if input_format == "csv":
-        return keeping_codes(frame, [_as_uri(path, spark) for path in inputs], options, origin)
+        return _keeping_codes(frame, [_as_uri(path, spark) for path in inputs], options, origin)
     return DataFrameSource(frame, name=origin)
 
 
@@ -99,3 +102,47 @@ def _advice_for(message: str) -> str:
     if re.search("TABLE_OR_VIEW_NOT_FOUND|SCHEMA_NOT_FOUND", message):
         return "check the name; a Hive metastore takes --conf spark.sql.catalogImplementation=hive"
     return "check the input and --input-format"
+
+
+def _keeping_codes(
+    inferred: DataFrame, uris: list[str], options: dict[str, str], origin: str
+) -> DataFrameSource:
+    """Return the source for CSV files, which Spark read as `inferred` with these options.
+
+    Spark takes a code such as the postcode 01234 for a number, and drops the zero. So such columns
+    are read as text. They still count as numeric, with a warning if they are used, just as in a CSV
+    that we read ourselves.
+    """
+
+    def read_with_text_in(names: list[str]) -> DataFrame:
+        fields = [
+            types.StructField(field.name, types.StringType()) if field.name in names else field
+            for field in inferred.schema
+        ]
+        return inferred.sparkSession.read.load(uris, "csv", types.StructType(fields), **options)
+
+    numeric_names = [
+        field.name for field in inferred.schema if isinstance(field.dataType, types.NumericType)
+    ]
+    code_names = _names_with_codes(read_with_text_in(numeric_names), numeric_names)
+    if not code_names:
+        return DataFrameSource(inferred, name=origin)
+
+    source = DataFrameSource(read_with_text_in(code_names), name=origin)
+    source.columns = [
+        Column(column.name, "number", doubt="has leading zeros or a plus, like a code")
+        if column.name in code_names
+        else column
+        for column in source.columns
+    ]
+    return source
+
+
+def _names_with_codes(text: DataFrame, names: list[str]) -> list[str]:
+    """Return those of the text columns `names` in which any cell is a code. This takes a pass."""
+    if not names:
+        return []
+    has_code = [functions.max(quoted(name).rlike(_CODE)) for name in names]
+    with engine_for(text.sparkSession) as engine, engine.step("looking for leading zeros"):
+        (answers,) = text.select(has_code).collect()
+    return [name for name, answer in zip(names, answers, strict=True) if answer]

@@ -32,6 +32,7 @@ from ..spark_columns import (
 )
 from .base import Scan, Source
 
+_INDEX_NAME = "__index_level_0__"  # as pandas calls an index that it saves
 _SAMPLED_ROWS = 20  # to look at for points in disguise; each crosses as Python objects
 _SORTED_PARTITIONS_PER_CORE = 4  # more make each sort smaller, and add tasks to every pass
 _ROW_OVERHEAD_BYTES = 8  # allowed for a row beside its values, such as for a list's offset
@@ -144,6 +145,14 @@ class DataFrameSource(Source):
         )
         batches = record_batches.mapPartitions(partial(_regroup, batch_rows))
         return Scan(batches, cheap=is_cached)
+
+
+def as_spark_frame(table: Any) -> DataFrame:
+    """Return the columns of a DataFrame or Series of pandas on Spark. An index of text is kept."""
+    frame = table.to_frame() if table.ndim == 1 else table
+    has_named_rows = frame.index.nlevels == 1 and frame.index.spark.data_type.typeName() == "string"
+    # `to_spark` does the same, but warns of the index that it leaves out.
+    return frame.spark.frame(index_col=_INDEX_NAME if has_named_rows else None)
 
 
 def _sorted_by_value(

@@ -29,15 +29,18 @@ class InspectedFile(NamedTuple):
     file: File
     reader: Reader
 
+    def folder_values(self) -> list[tuple[str, str]]:
+        """Return the keys and values of its folders, but for columns that it stores itself."""
+        if not self.file.folder_values or self.reader.is_matrix:  # a matrix takes no named column
+            return []
+        stored_names = {column.name for column in self.reader.columns}
+        return [(key, value) for key, value in self.file.folder_values if key not in stored_names]
+
     def columns(self) -> list[Column]:
         """Return the columns that it stores, and then any others that its folders give it."""
-        if self.reader.is_matrix:  # which has no room for a named column
-            return list(self.reader.columns)
-        stored_names = {column.name for column in self.reader.columns}
         from_folders = [
             Column(key, "number" if is_number(value) else "other", doubt="is a folder's name")
-            for key, value in self.file.folder_values
-            if key not in stored_names
+            for key, value in self.folder_values()
         ]
         return [*self.reader.columns, *from_folders]
 
@@ -130,7 +133,10 @@ def map_files(files: Sequence[InspectedFile], names: Sequence[str] | None) -> li
             own_names_by_layout[layout] = _own_names(inspected, files[0], names)
         own_names = own_names_by_layout[layout]
 
-        folder_values = _folder_values(inspected, integer_keys)
+        folder_values = {
+            key: int(text) if key in integer_keys else text
+            for key, text in inspected.folder_values()
+        }
         constants = {
             name: folder_values[own] for name, own in own_names.items() if own in folder_values
         }
@@ -163,18 +169,6 @@ def _own_names(
 
 def _width(columns: Sequence[Column]) -> int:
     return sum(column.width for column in columns)
-
-
-def _folder_values(inspected: InspectedFile, integer_keys: set[str]) -> dict[str, int | str]:
-    """Return the values that a file's folders give it, but for columns that it stores itself."""
-    if not inspected.file.folder_values:
-        return {}
-    stored_names = {column.name for column in inspected.reader.columns}
-    return {
-        key: int(text) if key in integer_keys else text
-        for key, text in inspected.file.folder_values
-        if key not in stored_names
-    }
 
 
 def _integer_folder_keys(files: Sequence[InspectedFile]) -> set[str]:

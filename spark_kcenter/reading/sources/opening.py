@@ -25,7 +25,7 @@ def source_of(points: object, name: str = "the array") -> Source:
     if is_instance_of(points, "pyspark", "RDD"):
         return RDDSource(points)
     if type(points).__module__ in ("pyspark.pandas.frame", "pyspark.pandas.series"):
-        from .pandas_on_spark import as_spark_frame
+        from .dataframe import as_spark_frame
 
         points = as_spark_frame(points)
     # Classic Spark and Spark Connect each have their own class of DataFrame.

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels import sparse
 from ...kernels.arrays import Array, from_bfloat16
-from ..batch import Batch
+from ..batch import REAL_DTYPE_KINDS, Batch, no_matrix_error
 from ..sparse_rows import as_csr, entries_of, is_sparse_vector, stacked
 
 _TABLE_CLASSES = (
@@ -23,7 +23,6 @@ _TABLE_CLASSES = (
     ("pyarrow", "Table"),
     ("pyarrow", "RecordBatch"),
 )
-_REAL_DTYPE_KINDS = "biuf"  # NumPy's Booleans, signed and unsigned integers, and floats
 
 
 def is_instance_of(value: object, module: str, class_name: str) -> bool:
@@ -68,11 +67,9 @@ def to_dense_array(values: Any, name: str) -> Array:
 
     if matrix.ndim > 0 and not len(matrix):
         raise InputError(f"{name} has no rows")
-    if matrix.dtype.kind not in _REAL_DTYPE_KINDS or matrix.ndim not in (1, 2):
-        raise InputError(
-            f"{name} must hold real numbers, one point per row; it has shape {matrix.shape} and "
-            f"type {matrix.dtype}. For a file, use read_points(spark, path)"
-        )
+    if matrix.dtype.kind not in REAL_DTYPE_KINDS or matrix.ndim not in (1, 2):
+        advice = ". For a file, use read_points(spark, path)"
+        raise no_matrix_error(name, matrix.shape, matrix.dtype, advice)
     return matrix
 
 
@@ -103,11 +100,8 @@ def to_sparse_matrix(values: Any, name: str) -> sparse.Matrix:
             row = min(batch.broken)
             raise InputError(f"{name}, row {row}: {batch.broken[row]}")
         matrix = batch.rows
-    if matrix.dtype.kind not in _REAL_DTYPE_KINDS or matrix.ndim != 2 or not matrix.shape[0]:
-        raise InputError(
-            f"{name} must hold real numbers, one point per row; it has shape {matrix.shape} and "
-            f"type {matrix.dtype}"
-        )
+    if matrix.dtype.kind not in REAL_DTYPE_KINDS or matrix.ndim != 2 or not matrix.shape[0]:
+        raise no_matrix_error(name, matrix.shape, matrix.dtype)
     return as_csr(matrix)
 
 
@@ -125,7 +119,7 @@ def to_vector(item: Any) -> Any:
         return item
     try:
         vector = np.atleast_1d(to_numpy(item))
-        if vector.dtype.kind not in _REAL_DTYPE_KINDS:
+        if vector.dtype.kind not in REAL_DTYPE_KINDS:
             vector = vector.astype(np.float64)
     except (TypeError, ValueError):
         return None

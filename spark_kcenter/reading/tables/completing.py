@@ -4,13 +4,14 @@ The one exception is a 0 in a symmetric table whose mirror image is above 0: hal
 padded with zeros, as `numpy.tril` leaves them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...kernels import sparse
 from ...kernels.arrays import Array
+from ...rows import concatenate
 from .written import Cells, Places
 
 
@@ -33,12 +34,12 @@ class Completion:
             written = Cells.of(places.costs)
             is_zero = written.costs == 0
             # Of cells at one position the first is kept, so a written zero gives way.
-            by_precedence = [written.where(~is_zero), implied, written.where(is_zero)]
-            return Cells.joined(by_precedence).as_matrix(*places.costs.shape)
+            by_precedence = [written[~is_zero], implied, written[is_zero]]
+            return concatenate(by_precedence).as_matrix(*places.costs.shape)
 
         costs = places.costs.astype(np.float64)
         written_there = costs[implied.places, implied.sites]
-        implied = implied.where((written_there == np.inf) | (written_there == 0))
+        implied = implied[(written_there == np.inf) | (written_there == 0)]
         costs[implied.places, implied.sites] = implied.costs
         return costs
 
@@ -48,5 +49,5 @@ class Completion:
             return own
         mirrored = Cells.of(self.mirror[places.own_sites])
         is_off_diagonal = mirrored.sites != places.own_sites[mirrored.places]
-        mirrored = mirrored._replace(places=places.with_own_site[mirrored.places])
-        return Cells.joined([own, mirrored.where(is_off_diagonal)])
+        mirrored = replace(mirrored, places=places.with_own_site[mirrored.places])
+        return own + mirrored[is_off_diagonal]

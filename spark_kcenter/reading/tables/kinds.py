@@ -3,7 +3,7 @@
 A proof about a misread table is worse than none. So a rule fills cells only on evidence that chance
 would hardly give, and a table that may well mean something else is an error that names the option.
 
-The evidence is a `Survey`: the whole diagonal, and a sample of rows and columns. A place's *own
+The evidence is a survey of the whole diagonal, and of a sample of rows and columns. A place's *own
 site* is the site with its name, and a table is *one set* if its places and its sites are the same.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...problem.table_reading import NEGLIGIBLE_COST, TableKind
-from .survey import Survey
+from .survey import TableSurvey
 from .written import WrittenTable
 
 _LEAST_SITES_FOR_A_DOUBT = 3  # with fewer, an empty diagonal is only one or two missing cells
@@ -27,7 +27,7 @@ _SIMILARITY_NAME = re.compile(
 )
 
 
-def kind_of(table: WrittenTable, survey: Survey, as_one_set: Survey) -> TableKind:
+def kind_of(table: WrittenTable, survey: TableSurvey, as_one_set: TableSurvey) -> TableKind:
     """Return the table's kind. Raise if the user has to say.
 
     `as_one_set` is its survey with every place among the sites, where that could be made.
@@ -57,7 +57,7 @@ def kind_of(table: WrittenTable, survey: Survey, as_one_set: Survey) -> TableKin
     )
 
 
-def sign_of_similarities(survey: Survey, cost_column: str | None) -> str | None:
+def sign_of_similarities(survey: TableSurvey, cost_column: str | None) -> str | None:
     """Return why the values seem to be similarities, or None if nothing says so."""
     if cost_column is not None and _SIMILARITY_NAME.search(cost_column):
         return f"its column {cost_column!r} is named like a similarity"
@@ -66,7 +66,7 @@ def sign_of_similarities(survey: Survey, cost_column: str | None) -> str | None:
     return None
 
 
-def _ask_if_one_set_with_gaps(table: WrittenTable, survey: Survey) -> None:
+def _ask_if_one_set_with_gaps(table: WrittenTable, survey: TableSurvey) -> None:
     """Raise if a table with costs on its diagonal would be read otherwise as one set.
 
     Wards and stations may both be numbered from 1, and then the diagonal is costs like any other.
@@ -84,7 +84,7 @@ def _ask_if_one_set_with_gaps(table: WrittenTable, survey: Survey) -> None:
         )
 
 
-def _pairs_places_with_their_sites(table: WrittenTable, survey: Survey) -> bool:
+def _pairs_places_with_their_sites(table: WrittenTable, survey: TableSurvey) -> bool:
     """Whether a place's own site is really that place. Raise where a square table leaves it open.
 
     Its diagonal has only zeros and missing cells. Any table may be square by chance.
@@ -107,19 +107,19 @@ def _pairs_places_with_their_sites(table: WrittenTable, survey: Survey) -> bool:
     )
 
 
-def _is_one_way(survey: Survey) -> bool:
+def _is_one_way(survey: TableSurvey) -> bool:
     """Whether no pair is given both ways, as in half of a symmetric table."""
     off_diagonal = survey.off_diagonal
     if survey.has_other_places or off_diagonal.has_two_way_cell:
         return False
-    return len(off_diagonal.one_way.costs) >= _LEAST_ONE_WAY_CELLS
+    return len(off_diagonal.one_way) >= _LEAST_ONE_WAY_CELLS
 
 
-def _is_large_enough_to_be_plain(survey: Survey) -> bool:
+def _is_large_enough_to_be_plain(survey: TableSurvey) -> bool:
     return survey.site_count >= _LEAST_SITES_FOR_A_PLAIN_PATTERN
 
 
-def _is_largest_on_the_diagonal(survey: Survey) -> bool:
+def _is_largest_on_the_diagonal(survey: TableSurvey) -> bool:
     if not survey.is_one_set or survey.site_count < 2:
         return False
     off_diagonal = survey.off_diagonal

@@ -22,11 +22,10 @@ from ...kernels.arrays import Array, groups, slices
 from ...problem.table_reading import CellRule
 from ...runtime.engine import RDD, Engine, ShuffleRecord
 from ..arrow_points import as_one_array
-from ..attributes import Attribute
+from ..attributes import WEIGHT_ROLE, Attribute, Weight
 from ..batch import BATCH_BYTES, VALUE_BYTES, Batch
 from ..columns import Column, Selection, find
 from ..sources.base import DerivedSource, Scan, Source
-from ..weights import ROLE, Weight
 from .completing import Completion
 from .names import SiteIndex, look_alike_warning, warn_of_look_alike_sites
 from .pairs import PairColumns, PairReader
@@ -93,10 +92,6 @@ class LongTable(WrittenTable):
             raise InputError(f"{source.name} has no pairs to use")
 
     @property
-    def may_share_sites(self) -> bool:
-        return True
-
-    @property
     def listed_share(self) -> float:
         return self._listing.pairs / (self._listing.places * len(self.site_names))
 
@@ -115,7 +110,7 @@ class LongTable(WrittenTable):
         partitions = self._listing.pairs // _PAIRS_PER_PARTITION + 1
         source = _PivotedSource(self.source, self._reader, self.site_names, partitions, completion)
         costs = Column(self.pair_columns.cost, "vector", len(self.site_names))
-        beside = () if self._reader.weight is None else (Weight(ROLE, columns=()),)
+        beside = () if self._reader.weight is None else (Weight(WEIGHT_ROLE, columns=()),)
         return source, Selection((costs,), (self.pair_columns.place,), beside)
 
     def _list_sites(self) -> _Listing:
@@ -173,7 +168,7 @@ class _PivotedSource(DerivedSource):
 
 @dataclass(frozen=True, eq=False)
 class _ShuffleTask:
-    """The work before and after the shuffle. What passes between is tables of `Pairs`."""
+    """The work before and after the shuffle. What passes between is tables of checked pairs."""
 
     reader: PairReader
     site_index: SiteIndex
@@ -209,7 +204,7 @@ class _ShuffleTask:
         if conflict is not None:
             raise InputError(f"{self.reader.origin}: {conflict}; keep one")
         costs = places.costs if self.completion is None else self.completion.applied_to(places)
-        beside = {} if self.reader.weight is None else {ROLE: self._weights_of_places(pairs)}
+        beside = {} if self.reader.weight is None else {WEIGHT_ROLE: self._weights_of_places(pairs)}
         row_bytes = _LISTED_CELL_BYTES * len(costs.data) // len(names) + VALUE_BYTES
         for rows in slices(len(names), BATCH_BYTES // row_bytes):
             of_rows = {role: values[rows] for role, values in beside.items()}
@@ -251,13 +246,14 @@ def _pivot(pairs: pa.Table, site_index: SiteIndex) -> _Pivoted:
         np.asarray(encoded.indices),
         np.asarray(site_numbers.fill_null(0)),
         np.asarray(pairs["cost"]),
-    ).where(is_known_site)
-    cells = cells.where(np.argsort(cells.places.astype(np.int64) * site_count + cells.sites))
+    )
+    cells = cells[is_known_site]
+    cells = cells[np.argsort(cells.positions(site_count))]
 
     with_own_site, own_sites = site_index.own_sites(names)
     is_other = np.ones(len(names), bool)
     is_other[with_own_site] = False
-    costs = cells.where(cells.costs != np.inf).as_matrix(len(names), site_count)
+    costs = cells[cells.costs != np.inf].as_matrix(len(names), site_count)
     places = Places(costs, with_own_site, own_sites, names.filter(is_other))
     return _Pivoted(names, places, _conflict_in(cells, names, site_index.names))
 

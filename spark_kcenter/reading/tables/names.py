@@ -8,9 +8,8 @@ import pyarrow.compute as pc
 
 from ...errors import warn
 from ...kernels.arrays import Array
-from ..arrow_points import as_one_array
+from ..arrow_points import cells_of
 from ..batch import Batch
-from ..unpacking import without_encodings
 
 # A whole number with padding that a spreadsheet or pandas may add: 007 or 7.0 for 7.
 _PADDED_NUMBER = r"^0*([0-9]+?)(\.0*)?$"
@@ -18,11 +17,7 @@ _PADDED_NUMBER = r"^0*([0-9]+?)(\.0*)?$"
 
 def names_in(batch: Batch, column: str) -> pa.Array:
     """Return a column as text, so that 060750479.01 keeps its zero. An empty name is null."""
-    if batch.is_matrix:
-        values = pa.array(batch.rows[:, int(column)])
-    else:
-        values = without_encodings(as_one_array(batch.rows[column]))
-    text = pc.utf8_trim_whitespace(values.cast(pa.string()))
+    text = pc.utf8_trim_whitespace(cells_of(batch, column).cast(pa.string()))
     return pc.if_else(pc.equal(text, ""), None, text)
 
 

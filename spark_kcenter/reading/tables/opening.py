@@ -1,7 +1,7 @@
 """Opening a table of costs: for a fit, which works out its kind, or for a model, which knows it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +13,20 @@ from ...problem.sites import CostTable
 from ...problem.sparse_table_costs import SparseTableCosts
 from ...problem.table_costs import TableCosts
 from ...problem.table_reading import CellRule, TableKind, TableReading
+from ...rows import concatenate
 from ..attributes import Attribute
-from ..columns import Selection, folded
+from ..columns import Selection
 from ..sources.base import Source
 from .completing import Completion
 from .kinds import kind_of, sign_of_similarities
-from .survey import Survey, survey_of
+from .survey import TableSurvey, survey_of
 from .wide import WideTable
-from .written import Cells, Places, WrittenTable
+from .written import Places, WrittenTable
 
 # A table that omits cells is kept sparse unless it is narrower, or lists a larger share of its
 # cells, than this. The dense form is then the faster, and its rows are small or mostly filled.
-_DENSE_UP_TO_SITES = 128
-_DENSE_FROM_LISTED_SHARE = 0.25
+DENSE_UP_TO_SITES = 128
+DENSE_FROM_LISTED_SHARE = 0.25
 
 
 class OpenedTable(NamedTuple):
@@ -35,14 +36,6 @@ class OpenedTable(NamedTuple):
     selection: Selection
     sites: CostTable
     skipped_pairs: int
-
-
-@dataclass(frozen=True)
-class _Surveyed:
-    """A table with its survey."""
-
-    table: WrittenTable
-    survey: Survey
 
 
 def open_wide_table(source: Source, selection: Selection, options: Options) -> OpenedTable:
@@ -71,58 +64,21 @@ def open_long_table(
     return _open(table, options, tuple(table.pair_columns))
 
 
-def pairs_for_model(
-    source: Source, sites: CostTable, given: Sequence[str] | None
-) -> Sequence[str] | None:
-    """Return the pair columns to read: those given, or else the fit's if the source has them."""
-    if given is not None or sites.reading.pairs is None:
-        return given
-    present = {folded(column.name) for column in source.columns}
-    has_them = all(folded(name) in present for name in sites.reading.pairs)
-    return sites.reading.pairs if has_them else None
-
-
-def open_wide_for_model(source: Source, selection: Selection, sites: CostTable) -> Source:
-    """Return the source of a wide table, read as the model's own table was."""
-    table = WideTable(source, selection, sites.names, sites.costs.cell_rule)
-    return _as_model_reads(table, sites.reading)[0]
-
-
-def open_long_for_model(
-    source: Source,
-    pairs: Sequence[str],
-    sites: CostTable,
-    attributes: Sequence[Attribute],
-    *,
-    skip_bad_rows: bool,
-) -> tuple[Source, Selection]:
-    """Return a row for each place that the pairs name, with its costs to the model's sites."""
-    from .long import LongTable  # only now, as it loads Arrow
-
-    rule = sites.costs.cell_rule
-    table = LongTable(
-        source,
-        pairs,
-        rule,
-        skip_bad_rows=skip_bad_rows,
-        site_names=sites.names,
-        attributes=attributes,
-    )
-    return _as_model_reads(table, sites.reading)
-
-
 def _open(table: WrittenTable, options: Options, pairs: tuple[str, ...] | None) -> OpenedTable:
     given_kind = None if options.table is None else TableKind(options.table)
     kind = given_kind or TableKind.SEPARATE
     survey = None
     if table.may_share_sites and given_kind is not TableKind.SEPARATE:
-        as_written = _survey(table, given_kind)
-        _ask_if_similarities(table, as_written.survey, pairs, options)
-        as_one_set = _as_one_set(as_written, given_kind)
-        kind = given_kind or kind_of(table, as_written.survey, as_one_set.survey)
-        chosen = as_one_set if kind.is_one_set else as_written
-        table = chosen.table
-        survey = chosen.survey
+        # The places that might be added as sites are listed. Unless the user says that the table is
+        # one set, that is only if they are no more than its sites.
+        most_other_places = MAX_SPARSE_DIMENSION if kind.is_one_set else len(table.site_names)
+        survey = survey_of(table, most_other_places)
+        _ask_if_similarities(table, survey, pairs, options)
+        one_set, survey_of_one_set = _as_one_set(table, survey, given_kind)
+        kind = given_kind or kind_of(table, survey, survey_of_one_set)
+        if kind.is_one_set:
+            table = one_set
+            survey = survey_of_one_set
     _refuse_if_not_of_kind(table, survey, kind)
 
     completion = None if survey is None else _completion(table, survey, kind)
@@ -136,7 +92,7 @@ def _open(table: WrittenTable, options: Options, pairs: tuple[str, ...] | None) 
     return OpenedTable(*table.completed(completion), sites, table.skipped_pairs)
 
 
-def _as_model_reads(table: WrittenTable, reading: TableReading) -> tuple[Source, Selection]:
+def as_model_reads(table: WrittenTable, reading: TableReading) -> tuple[Source, Selection]:
     """Complete a table by the model's kind. It may be the fit's own, or hold other places."""
     if not reading.kind.has_own_sites or not table.may_share_sites:
         return table.completed(None)
@@ -152,36 +108,26 @@ def _cell_rule(options: Options) -> CellRule:
     return CellRule(options.similarity, options.no_route)
 
 
-def _survey(table: WrittenTable, given_kind: TableKind | None) -> _Surveyed:
-    """Survey the table as it is written, and list the places that might be added as sites.
-
-    Unless the user says that it is one set, they are listed only if they are no more than its
-    sites.
-    """
-    is_one_set = given_kind is not None and given_kind.is_one_set
-    most_other_places = MAX_SPARSE_DIMENSION if is_one_set else len(table.site_names)
-    return _Surveyed(table, survey_of(table, most_other_places))
-
-
-def _as_one_set(as_written: _Surveyed, given_kind: TableKind | None) -> _Surveyed:
+def _as_one_set(
+    table: WrittenTable, survey: TableSurvey, given_kind: TableKind | None
+) -> tuple[WrittenTable, TableSurvey]:
     """Return the table with all its places as sites, if it may be one set and lacks some.
 
     In half a table of pairs without its diagonal, for one, the first place is never named as a
-    site.
+    site. The table comes with its survey.
     """
-    survey = as_written.survey
     if given_kind is None:
         may_be_one_set = survey.is_place.any() and not survey.has_positive_diagonal_cell
     else:
         may_be_one_set = given_kind.is_one_set
     if not may_be_one_set or not survey.other_places:
-        return as_written
-    table = as_written.table.with_more_sites(survey.other_places)
-    return _Surveyed(table, survey_of(table, most_other_places=0))
+        return table, survey
+    table = table.with_more_sites(survey.other_places)
+    return table, survey_of(table, most_other_places=0)
 
 
 def _ask_if_similarities(
-    table: WrittenTable, survey: Survey, pairs: Sequence[str] | None, options: Options
+    table: WrittenTable, survey: TableSurvey, pairs: Sequence[str] | None, options: Options
 ) -> None:
     """Raise if the values look like similarities; or only warn, if `--table` is given."""
     sign = sign_of_similarities(survey, cost_column=None if pairs is None else pairs[2])
@@ -196,7 +142,9 @@ def _ask_if_similarities(
     warn(f"{doubt}; they are taken for costs")
 
 
-def _refuse_if_not_of_kind(table: WrittenTable, survey: Survey | None, kind: TableKind) -> None:
+def _refuse_if_not_of_kind(
+    table: WrittenTable, survey: TableSurvey | None, kind: TableKind
+) -> None:
     if len(table.site_names) > MAX_SPARSE_DIMENSION:
         raise InputError(
             f"{table.source.name} has {len(table.site_names):,} sites; the limit is "
@@ -217,7 +165,7 @@ def _refuse_if_not_of_kind(table: WrittenTable, survey: Survey | None, kind: Tab
         )
 
 
-def _completion(table: WrittenTable, survey: Survey, kind: TableKind) -> Completion | None:
+def _completion(table: WrittenTable, survey: TableSurvey, kind: TableKind) -> Completion | None:
     """Return what the kind adds to the table, or None if that is nothing."""
     if not kind.has_own_sites:
         return None
@@ -226,7 +174,7 @@ def _completion(table: WrittenTable, survey: Survey, kind: TableKind) -> Complet
         added_places = np.flatnonzero(~survey.is_place)
     if kind is TableKind.SYMMETRIC:
         with table.source.engine() as engine, engine.step("mirroring the table"):
-            cells = Cells.joined(table.places(engine).map(Places.cells_among_sites).collect())
+            cells = concatenate(table.places(engine).map(Places.cells_among_sites).collect())
         mirror = cells.transposed().as_matrix(survey.site_count, survey.site_count)
         return Completion(mirror, added_places)
     if np.isfinite(survey.own_costs).all() and not len(added_places):
@@ -237,7 +185,7 @@ def _completion(table: WrittenTable, survey: Survey, kind: TableKind) -> Complet
 def _costs_for(table: WrittenTable, rule: CellRule) -> TableCosts:
     site_count = len(table.site_names)
     is_faster_dense = (
-        site_count <= _DENSE_UP_TO_SITES or table.listed_share >= _DENSE_FROM_LISTED_SHARE
+        site_count <= DENSE_UP_TO_SITES or table.listed_share >= DENSE_FROM_LISTED_SHARE
     )
     if table.omits_cells and (site_count > MAX_DIMENSION or not is_faster_dense):
         return SparseTableCosts(site_count, rule)

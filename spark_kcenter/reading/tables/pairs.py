@@ -24,7 +24,7 @@ class PairColumns(NamedTuple):
     cost: str
 
 
-class Pairs(NamedTuple):
+class CheckedPairs(NamedTuple):
     """Checked pairs, and how many bad ones were skipped.
 
     The table's columns are "place" and "site", as text, and "cost", which is infinite for a pair
@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True)
 class PairReader:
-    """Turns batches into `Pairs`. `origin` is what errors call the input."""
+    """Turns batches into `CheckedPairs`. `origin` is what errors call the input."""
 
     columns: PairColumns
     rule: CellRule
@@ -49,7 +49,7 @@ class PairReader:
     def columns_to_read(self) -> tuple[str, ...]:
         return (*self.columns, *(self.weight.columns if self.weight else ()))
 
-    def read(self, batch: Batch) -> Pairs:
+    def read(self, batch: Batch) -> CheckedPairs:
         """Return the batch's pairs. Raise at a bad one, unless those are to be skipped.
 
         A pair whose cost alone is bad still shows that its place exists, and must be served. So
@@ -81,7 +81,7 @@ class PairReader:
         costs = np.where(has_bad_cost, np.inf, costs)
         table = pa.table(columns | {"cost": costs})
         skipped = int(np.count_nonzero(is_no_pair | has_bad_cost))
-        return Pairs(table.filter(~is_no_pair) if skipped else table, skipped)
+        return CheckedPairs(table.filter(~is_no_pair) if skipped else table, skipped)
 
     def _costs(self, batch: Batch) -> Array:
         """Return the (n,) float64 costs: infinity for a cell without one, and NaN for a word."""

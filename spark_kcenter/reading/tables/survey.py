@@ -24,7 +24,7 @@ _RELATIVE_ROUNDING = 1e-5  # between a cell and its mirror image, computed in fl
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class TableSurvey:
     """What a table of m sites shows, or some of its places do.
 
     Attributes:
@@ -83,11 +83,9 @@ class OffDiagonal:
 
     @classmethod
     def of(cls, sample: Cells, site_count: int) -> "OffDiagonal":
-        cells = sample.where(sample.places != sample.sites)
-        positions = cells.places.astype(np.int64) * site_count + cells.sites
-        positions, firsts = np.unique(positions, return_index=True)
-        cells = cells.where(firsts)
-        mirror_positions = cells.sites.astype(np.int64) * site_count + cells.places
+        cells = sample[sample.places != sample.sites].distinct(site_count)
+        positions = cells.positions(site_count)
+        mirror_positions = cells.transposed().positions(site_count)
         has_mirror = np.isin(mirror_positions, positions)
         mirror_costs = np.full(len(positions), np.inf)
         mirror_costs[has_mirror] = cells.costs[positions.searchsorted(mirror_positions[has_mirror])]
@@ -97,11 +95,11 @@ class OffDiagonal:
     def one_way(self) -> Cells:
         """The cells above 0 whose mirror image is missing, or is a 0 that may be padding."""
         has_no_mirror = (self.mirror_costs == np.inf) | (self.mirror_costs == 0)
-        return self.cells.where(has_no_mirror & (self.cells.costs > 0))
+        return self.cells[has_no_mirror & (self.cells.costs > 0)]
 
     @property
     def has_two_way_cell(self) -> bool:
-        return len(self.one_way.costs) < int(np.count_nonzero(self.cells.costs > 0))
+        return len(self.one_way) < int(np.count_nonzero(self.cells.costs > 0))
 
     @property
     def is_symmetric(self) -> bool:
@@ -135,35 +133,35 @@ class OffDiagonal:
         return largest[self.sampled_sites]
 
 
-def survey_of(table: WrittenTable, most_other_places: int) -> Survey:
+def survey_of(table: WrittenTable, most_other_places: int) -> TableSurvey:
     """Make the pass. The places that are no sites are listed if they are at most that many."""
     site_count = len(table.site_names)
     is_sampled = np.zeros(site_count, bool)
     is_sampled[_sampled_sites(site_count)] = True
 
-    def of_places(places: Places) -> Survey:
+    def of_places(places: Places) -> TableSurvey:
         cells = places.cells_among_sites()
         is_place = np.zeros(site_count, bool)
         is_place[places.own_sites] = True
-        on_diagonal = cells.where(cells.places == cells.sites)
+        on_diagonal = cells[cells.places == cells.sites]
         diagonal = np.full(site_count, np.inf)
         diagonal[on_diagonal.sites] = on_diagonal.costs
-        return Survey(
+        return TableSurvey(
             is_place=is_place,
             diagonal=diagonal,
             other_places=[str(name) for name in places.other_names[: most_other_places + 1]],
             has_other_places=len(places.own_sites) < places.costs.shape[0],
-            sample=cells.where(is_sampled[cells.places] | is_sampled[cells.sites]),
+            sample=cells[is_sampled[cells.places] | is_sampled[cells.sites]],
         )
 
-    def merge(a: Survey, b: Survey) -> Survey:
+    def merge(a: TableSurvey, b: TableSurvey) -> TableSurvey:
         other_places = list(dict.fromkeys([*a.other_places, *b.other_places]))
-        return Survey(
+        return TableSurvey(
             is_place=a.is_place | b.is_place,
             diagonal=np.minimum(a.diagonal, b.diagonal),
             other_places=other_places[: most_other_places + 1],
             has_other_places=a.has_other_places or b.has_other_places,
-            sample=Cells.joined([a.sample, b.sample]),
+            sample=a.sample + b.sample,
         )
 
     with table.source.engine() as engine, engine.step("looking at the table"):

@@ -4,7 +4,7 @@ A SciPy sparse matrix is one too. What it does not store is missing, and not 0. 
 sparse Vectors are costs, as Spark drops those by itself to save room.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -46,20 +46,12 @@ class WideTable(WrittenTable):
         reader = _RowReader.of(source, selection, self.site_names, rule)
         with source.engine() as engine, engine.step("looking at the places"):
             batches = source.scan(engine, reader.columns_to_read[:1]).batches
-            self._counts = _total(
-                iter(summarize_partitions(batches.map(reader.count), _total, _Counts()))
-            )
+            of_partitions = summarize_partitions(batches.map(reader.count), _total, _Counts())
+        self._counts = _total(of_partitions)
         self.is_paired_by_name = self._counts.named_as_sites > 0
+        self.is_square = self._counts.rows == len(self.site_names)
         self.omits_cells = self._counts.stored_cells is not None
         self._reader = reader if self.is_paired_by_name else replace(reader, site_index=None)
-
-    @property
-    def is_square(self) -> bool:
-        return self._counts.rows == len(self.site_names)
-
-    @property
-    def may_share_sites(self) -> bool:
-        return self.is_paired_by_name or self.is_square
 
     @property
     def listed_share(self) -> float:
@@ -143,7 +135,8 @@ class _RowReader:
             matrix = matrix[:, [int(name) for name in self.selection.names]]
         cells = Cells.of(matrix)
         costs = self.rule.costs_of(np.where(np.isnan(cells.costs), np.inf, cells.costs))
-        return cells._replace(costs=costs).where(costs != np.inf).as_matrix(*matrix.shape)
+        reachable = replace(cells, costs=costs)[costs != np.inf]
+        return reachable.as_matrix(*matrix.shape)
 
     def _own_sites(self, batch: Batch, first_row: int) -> tuple[Array, Array]:
         """Return the positions of the rows that are sites, and their numbers as sites."""
@@ -200,7 +193,7 @@ def _name_column(source: Source, selection: Selection) -> str | None:
     return None
 
 
-def _total(counts: Iterator[_Counts]) -> _Counts:
+def _total(counts: Iterable[_Counts]) -> _Counts:
     parts = list(counts)
     stored = [part.stored_cells for part in parts if part.stored_cells is not None]
     return _Counts(

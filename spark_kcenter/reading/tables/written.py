@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...kernels import sparse
 from ...kernels.arrays import Array
+from ...rows import RowAligned
 from ...runtime.engine import RDD, Engine
 from ..columns import Selection
 from ..sources.base import Source
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
     from .completing import Completion
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cells(RowAligned):
     """Cell i says that site `sites[i]` serves the place `places[i]` at `costs[i]`."""
 
     places: Array
@@ -33,20 +35,20 @@ class Cells(NamedTuple):
         places, sites = np.nonzero(np.isfinite(matrix))
         return cls(places, sites, matrix[places, sites])
 
-    @classmethod
-    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
-        return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-
-    def where(self, which: Array) -> "Cells":
-        return Cells(self.places[which], self.sites[which], self.costs[which])
-
     def transposed(self) -> "Cells":
         return Cells(self.sites, self.places, self.costs)
 
+    def positions(self, site_count: int) -> Array:
+        """Return each cell's position in a table of that many sites, read row by row."""
+        return self.places.astype(np.int64) * site_count + self.sites
+
+    def distinct(self, site_count: int) -> "Cells":
+        """Return the cells in the order of their positions. Of repeats, the first is kept."""
+        return self[np.unique(self.positions(site_count), return_index=True)[1]]
+
     def as_matrix(self, place_count: int, site_count: int) -> sparse.Matrix:
-        """Return a CSR matrix that lists these cells, zeros too. Of repeats, the first is kept."""
-        positions = self.places.astype(np.int64) * site_count + self.sites
-        cells = self.where(np.unique(positions, return_index=True)[1])
+        """Return a CSR matrix that lists the distinct cells, zeros too."""
+        cells = self.distinct(site_count)
         starts = np.searchsorted(cells.places, np.arange(place_count + 1))
         return sparse.matrix(starts, cells.sites, cells.costs.astype(np.float64), site_count)
 
@@ -70,7 +72,7 @@ class Places:
     def cells_among_sites(self) -> Cells:
         """Return the cells of the places that are sites too, each by its number as a site."""
         cells = Cells.of(self.costs[self.with_own_site])
-        return cells._replace(places=self.own_sites[cells.places])
+        return replace(cells, places=self.own_sites[cells.places])
 
 
 class WrittenTable(ABC):
@@ -81,6 +83,7 @@ class WrittenTable(ABC):
         site_names: the sites, in order.
         is_paired_by_name: whether a place is told to be a site by its name. If not, a square table
             pairs row i with column i, which is weaker evidence.
+        is_square: whether it is known to have a row for each of its columns.
         omits_cells: whether it lists some cells and omits the rest, as pairs and SciPy's sparse
             matrices do. Such a table may be far too large to be made dense.
         can_add_places: whether it can be given places and sites beyond those that it names so.
@@ -90,14 +93,15 @@ class WrittenTable(ABC):
     source: Source
     site_names: tuple[str, ...]
     is_paired_by_name: bool
+    is_square: bool = False
     omits_cells: bool
     can_add_places: bool = False
     skipped_pairs: int = 0
 
     @property
-    @abstractmethod
     def may_share_sites(self) -> bool:
         """Whether some place might be a site too. If not, there is nothing to survey."""
+        return self.is_paired_by_name or self.is_square
 
     @property
     @abstractmethod

@@ -106,8 +106,8 @@ def assert_honest(result, table, problem, *, must_be_optimal):
 @pytest.fixture(params=["dense", "sparse"])
 def _layout(request, monkeypatch):
     if request.param == "sparse":
-        monkeypatch.setattr(opening, "_DENSE_UP_TO_SITES", 0)
-        monkeypatch.setattr(opening, "_DENSE_FROM_LISTED_SHARE", 9)
+        monkeypatch.setattr(opening, "DENSE_UP_TO_SITES", 0)
+        monkeypatch.setattr(opening, "DENSE_FROM_LISTED_SHARE", 9)
 
 
 @pytest.mark.usefixtures("_layout")

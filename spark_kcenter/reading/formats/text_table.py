@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...errors import InputError, warn
 from ..batch import Batch
-from ..columns import Column, counts_up, unique_names
+from ..columns import ID_CHECK_ROWS, Column, counts_up, positions_of, unique_names
 from ..numerals import is_number
 from ..shapes import text_column
 from .cells import (
@@ -26,9 +26,8 @@ from .cells import (
 from .header import TOP_ROWS, TableStart, guess_table_start
 
 # A larger sample sees more of a column that is mostly empty, but its cells are tested in Python.
-SAMPLE_ROWS = 2000  # the most rows that a reader passes to `find_grid`
+SAMPLE_ROWS = 2000  # the most rows that a reader passes to `find_table`
 _SAMPLE_CELLS = 20_000  # about how many of their cells are tested
-_ID_CHECK_ROWS = 64  # rows in which a numeric column may show itself to be an id or a code
 # With more rows than this the file may well go on, and fill a column that is empty in the sample.
 _LONG_SAMPLE_ROWS = 500
 
@@ -39,7 +38,7 @@ _LEADING_ZERO = re.compile(r"0\d")
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """Where a table's data begins, and what its columns hold."""
 
     first_data_row: int  # an index into the rows
@@ -48,7 +47,9 @@ class Grid:
     numeric_cells: list[str]  # the sample of the numeric columns, row by row, to tell the decimal
 
 
-def find_grid(rows: Sequence[Row], given_start: TableStart | None, origin: str) -> Grid | None:
+def find_table(
+    rows: Sequence[Row], given_start: TableStart | None, origin: str
+) -> TextTable | None:
     """Describe the table in a file's first rows, or return None if they hold no data.
 
     `given_start` is what the user said about the header. Without it, the header is guessed.
@@ -78,8 +79,8 @@ def find_grid(rows: Sequence[Row], given_start: TableStart | None, origin: str) 
         _describe_column(name, column_cells(data_rows, position))
         for position, name in enumerate(names)
     )
-    numeric = [position for position, column in enumerate(columns) if column.kind == "number"]
-    return Grid(
+    numeric = positions_of(columns, "number")
+    return TextTable(
         first_data_row=start.first_data_row,
         has_header=start.header_row is not None,
         columns=columns,
@@ -140,7 +141,7 @@ def _describe_column(name: str, cells: list[str]) -> Column:
     column = text_column(name, cells, numeric=are_numeric(cells))
     if column.kind != "number":
         return column
-    first_cells = cells[:_ID_CHECK_ROWS]
+    first_cells = cells[:ID_CHECK_ROWS]
     column = replace(column, counts_up=counts_up(first_cells))
     if any(_LEADING_ZERO.match(text.strip()) for text in first_cells):
         column = replace(column, doubt="has leading zeros, like a code")
