@@ -6,8 +6,7 @@ not wait for it.
 """
 
 import sys
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeGuard, cast
+from typing import TYPE_CHECKING, TypeGuard, cast
 
 from .engine import Engine
 from .local import LocalEngine
@@ -15,8 +14,6 @@ from .local import LocalEngine
 if TYPE_CHECKING:
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
-
-    from ..storage.location import ServerRunner
 
 
 def is_connect(session_or_frame: object) -> bool:
@@ -64,22 +61,3 @@ def session_for(spark: "SparkSession | SparkContext | None") -> "SparkSession | 
 
 def _is_session(spark: "SparkSession | SparkContext") -> TypeGuard["SparkSession"]:
     return hasattr(spark, "sql")  # on Spark 3.5, the two kinds share no base class
-
-
-def server_runner_for(spark: "SparkSession") -> "ServerRunner | None":
-    """Return a function that runs a callable in a task and returns its result.
-
-    A Spark Connect client needs one to reach storage that only the cluster can see. A classic
-    driver reaches the storage itself, and gets None.
-    """
-    if not is_connect(spark):
-        return None
-
-    def run_on_cluster(work: Callable[[], Any]) -> Any:
-        with engine_for(spark) as engine:
-            (result,) = engine.map_in_tasks(
-                "reaching the server's storage", lambda call: call(), [work]
-            )
-        return result
-
-    return run_on_cluster

@@ -4,9 +4,9 @@ This module turns a path or a URI into a `Location`. The rest of the package wor
 so every reader and writer serves both kinds of file system with the same code:
 
 - `location` is the interface, which `mounted`, `hadoop` and `through_spark` implement.
-- `listing` finds the input files, with the help of `globs` and `layouts`; `files` reads them.
-- `publish` puts output in place, with the help of `once` and `in_place`; `guards` decides what it
-  may replace.
+- `listing` finds the input files, with the help of `globs` and `layouts`; `files` reads them, and a
+  `route` brings them to the tasks.
+- `publish` puts output in place, and `guards` decides what it may replace.
 
 Mounted paths need only the standard library, which scripts/cluster relies on. That is why the other
 kinds are imported only once they are needed.
@@ -15,18 +15,28 @@ kinds are imported only once they are needed.
 import glob
 import os
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from ..errors import InputError
-from ..runtime import is_connect, server_runner_for
-from .location import Location
+from ..runtime import is_connect
+from .location import Location, root_of, server_runner_for
 from .mounted import Mounted
+from .route import Route
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["Location", "Mounted", "is_uri", "locate", "locate_as_spark_does", "locate_input"]
+__all__ = [
+    "Location",
+    "Mounted",
+    "is_uri",
+    "locate",
+    "locate_as_spark_does",
+    "locate_input",
+    "route_to",
+]
 
 
 def is_uri(path: str) -> bool:
@@ -61,7 +71,7 @@ def locate_input(
     if spark is None or is_uri(path):
         return location
     run_on_server = server_runner_for(spark)
-    if run_on_server is None or _matches_on_this_machine(location):
+    if run_on_server is None or location.entry() or glob.glob(location.path, recursive=True):
         return location
     return Mounted(location.path, run_on_server)
 
@@ -98,6 +108,12 @@ def _mounted(location: Location, spark: "SparkSession", *, was_uri: bool) -> Mou
     return Mounted(local_path, server_runner_for(spark))
 
 
-def _matches_on_this_machine(location: Location) -> bool:
-    """Return whether the path exists here, or is a glob that matches something here."""
-    return location.entry() is not None or bool(glob.glob(location.path, recursive=True))
+def route_to(paths: Sequence[str], spark: "SparkSession | None") -> Route:
+    """Return the route to some input paths: the direct one, if tasks can open all their stores."""
+    one_uri_per_store = {root_of(path): path for path in paths if is_uri(path)}.values()
+    if all(locate(uri, spark).is_open_to_tasks() for uri in one_uri_per_store):
+        return Route(spark)
+    from .through_spark.copies import CopyingRoute
+
+    assert spark is not None  # or `locate` would have refused the URI
+    return CopyingRoute(spark)

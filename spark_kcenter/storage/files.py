@@ -7,7 +7,7 @@ see different rows, so a `File` remembers its size and modification time and com
 import gzip
 import io
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
@@ -17,10 +17,6 @@ from ..errors import InputError
 from .location import Entry, Location
 
 _GZIP_MAGIC = b"\x1f\x8b"
-
-# Up to this many files in a folder are checked with a request each. For more, the folder is listed:
-# that is one request, but it also fetches all else in the folder.
-_MAX_FILES_CHECKED_SINGLY = 8
 
 # A second and a millisecond, to which a file system may round a time.
 _COARSE_UNITS_IN_NANOSECONDS = (10**9, 10**6)
@@ -118,32 +114,6 @@ class File:
             if isinstance(failure, OSError | EOFError | zlib.error):
                 raise InputError(f"{self.name} cannot be read: {_cause_of(failure)}") from None
             raise
-
-
-def check_unchanged(files: Sequence[File]) -> None:
-    """Raise InputError if any of one or more files has changed since it was listed."""
-    files_by_folder: dict[Location, list[File]] = {}
-    for file in files:
-        files_by_folder.setdefault(file.location.parent, []).append(file)
-    folders = list(files_by_folder)
-
-    def check(folder: Location) -> None:
-        _check_files_in(folder, files_by_folder[folder])
-
-    # All the checks run in one place: on the Spark Connect server, if any folder needs that.
-    server_folders = [folder for folder in folders if folder.server_runner is not None]
-    runner = server_folders[0] if server_folders else folders[0]
-    runner.run(lambda: runner.each(check, folders))
-
-
-def _check_files_in(folder: Location, files: list[File]) -> None:
-    """Check files that share a folder, from one listing of it if they are many."""
-    listing: dict[str, Entry] = {}
-    if len(files) > _MAX_FILES_CHECKED_SINGLY and folder.entry() is not None:
-        listing = {entry.name: entry for entry in folder.entries()}
-    for file in files:
-        current = listing.get(file.location.name) or file.location.entry()
-        file.check_against(current)
 
 
 def _may_be_same_time(first: int | None, second: int | None) -> bool:

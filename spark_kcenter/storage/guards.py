@@ -4,7 +4,7 @@ Every kind of output carries a sign of who wrote it:
 
 - A folder has a manifest, which lists the files that were written there.
 - A Parquet file has a key in its metadata.
-- A CSV file has no room for a sign, so the file system keeps one for it: see `Location.mark`.
+- A CSV file has no room for a sign, so the file system keeps one: see `DirectLocation.mark`.
 
 Spark's own writers make a folder with one part in place of each file, the manifest included.
 """
@@ -18,7 +18,7 @@ from typing import IO
 
 from ..errors import InputError
 from .globs import is_hidden
-from .location import Location
+from .location import DirectLocation, Location
 
 MANIFEST = "_spark_kcenter.json"
 
@@ -79,7 +79,7 @@ def first_foreign_file(folder: Location) -> str | None:
     return min(foreign, default=None)
 
 
-def is_our_file(file: Location) -> bool:
+def is_our_file(file: DirectLocation) -> bool:
     """Return whether this program wrote a regular file, as a Parquet or CSV output."""
     with file.open() as stream:
         first_line = stream.readline(_MAX_HEADER_BYTES)

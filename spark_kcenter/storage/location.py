@@ -1,6 +1,6 @@
 """The interface to a file system: a path, and the few things that can be done with one.
 
-To support another kind of file system, subclass `Location` and return it from `locate`.
+To support another kind of file system, subclass `DirectLocation` and return it from `locate`.
 """
 
 import posixpath
@@ -9,7 +9,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from typing import IO, TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+
+from ..runtime import engine_for, is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -21,6 +23,23 @@ Item = TypeVar("Item")
 
 # Calls a function of no arguments in a task on a Spark Connect server, and returns its result.
 ServerRunner = Callable[[Callable[[], Any]], Any]
+
+
+def server_runner_for(spark: "SparkSession") -> ServerRunner | None:
+    """Return a function that runs a callable in a task and returns its result.
+
+    A Spark Connect client needs one to reach storage that only the cluster can see. A classic
+    driver reaches the storage itself, and gets None.
+    """
+    if not is_connect(spark):
+        return None
+
+    def run_on_cluster(work: Callable[[], Any]) -> Any:
+        with engine_for(spark) as engine:
+            step = "reaching the server's storage"
+            return engine.map_in_tasks(step, lambda call: call(), [work])[0]
+
+    return run_on_cluster
 
 
 def root_of(path: str) -> str:
@@ -67,9 +86,6 @@ class Location(ABC):
     path: str
     server_runner: ServerRunner | None = field(default=None, compare=False, repr=False)
     spark: "SparkSession | None" = field(default=None, compare=False, repr=False)
-
-    # If not, output has to be written in its place.
-    can_rename: ClassVar[bool] = True
 
     def __getstate__(self) -> dict[str, Any]:
         # A task reaches the file system itself, and the client's session cannot be pickled.
@@ -158,16 +174,30 @@ class Location(ABC):
     def files(self) -> Iterator[str]:
         """Yield the relative path of every file below this folder. A link counts as a file."""
         for entry in self.entries():
-            if entry.is_folder and not self._has_link_named(entry.name):
-                for path in (self / entry.name).files():
+            child = self / entry.name
+            # A link resolves to some other place than its own.
+            if entry.is_folder and child.resolved() == self.resolved() / entry.name:
+                for path in child.files():
                     yield f"{entry.name}/{path}"
             else:
                 yield entry.name
 
-    def _has_link_named(self, name: str) -> bool:
-        return (self / name).resolved() != self.resolved() / name
-
     # Writing.
+
+    @abstractmethod
+    def write_bytes(self, content: bytes) -> None:
+        """Create or replace this file, by way of the Spark Connect server if need be."""
+
+    @abstractmethod
+    def delete(self) -> None:
+        """Delete this file, or this folder with all that is in it. A missing path is no error."""
+
+
+class DirectLocation(Location):
+    """A Location that the operating system or Hadoop's client reaches, with no Spark job between.
+
+    Only such a one can be written as a stream, renamed and marked.
+    """
 
     @property
     @abstractmethod
@@ -182,8 +212,6 @@ class Location(ABC):
         """
 
     def write_bytes(self, content: bytes) -> None:
-        """Create or replace this file, by way of the Spark Connect server if need be."""
-
         def write() -> None:
             with self.create() as stream:
                 stream.write(content)
@@ -209,19 +237,15 @@ class Location(ABC):
         return False
 
     @abstractmethod
-    def delete(self) -> None:
-        """Delete this file, or this folder with all that is in it. A missing path is no error."""
-
-    @abstractmethod
     def mark(self, final: Self) -> Self | None:
         """Record that this program wrote this file, which is about to be renamed to `final`.
 
         Return the file that holds the mark, if it takes one. Any mark of `final` stays valid.
         """
 
-    def mark_files(self) -> list[Self]:
-        """Return the files that hold this file's mark, which are of no use once it is replaced."""
-        return []
+    def mark_file(self) -> Self | None:
+        """Return the file that holds this file's mark, if any. It is useless once this is gone."""
+        return None
 
     @abstractmethod
     def is_marked(self) -> bool | None:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import IO, Self
 
-from .location import Entry, Location
+from .location import DirectLocation, Entry
 
 # The extended attribute that marks a file as this program's output. It survives a rename.
 _MARK_ATTRIBUTE = "user.spark_kcenter"
@@ -21,8 +21,8 @@ _LINUX_RENAME_EXCHANGE = 2
 _MACOS_RENAME_SWAP = 2
 
 
-class Mounted(Location):
-    """A path that the `os` module can reach. `Location` describes the methods."""
+class Mounted(DirectLocation):
+    """A path that the `os` module can reach. The base classes describe the methods."""
 
     is_remote = False
     renames_folders_atomically = True

@@ -44,8 +44,7 @@ class CloudOutput:
             return None
         instead = "end the name in .parquet or .csv"
         files = source.files if isinstance(source, FileSource) else []
-        is_reachable = all(file.location.server_runner is None for file in files)
-        if not is_reachable or not destination.location.can_rename:
+        if not destination.can_copy_from([file.location for file in files]):
             raise InputError(
                 f"{destination.name} can be written only where this program reaches the files "
                 f"itself; {instead}"

@@ -1,14 +1,14 @@
 """Writing an RDD of tables, as a folder of parts or as one file.
 
-Each task writes its partition to a scratch folder, under a random name, because Spark may run a
-task twice, even at the same time. The driver then takes the one file that Spark reports for each
-partition. Nothing appears at the destination until all are there.
-
-Where the tasks cannot open the destination, Spark's own writers make the parts.
+Each task writes its partition under a random name, because Spark may run a task twice, even at the
+same time. The driver then takes the one file that Spark reports for each partition. Where the tasks
+cannot open the destination, Spark's own writers make the parts. The destination chooses between the
+two, and publishes the files.
 """
 
 import uuid
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import PurePosixPath
@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..runtime.engine import RDD, Engine
-from ..runtime.local import LocalEngine
-from ..storage import Location, in_place
 from ..storage.globs import is_hidden
+from ..storage.location import DirectLocation, Location
 from ..storage.publish import Destination
+from ..storage.publish.parts import check_is_shared
 from .table_formats import DEFAULT_FORMAT, FORMATS, TableFormat, refuse_unwritten_format
 
 
@@ -55,78 +55,48 @@ def write_tables(
 
     The destination becomes one file if its suffix is the format's name, and else a folder of parts.
     """
-    location = destination.location
-    if not location.can_rename:
-        return _write_in_place(tables, engine, destination, format_name)
-    tasks_write_themselves = isinstance(engine, LocalEngine) or location.is_open_to_tasks()
-    write = _write_in_tasks if tasks_write_themselves else _write_with_spark
-
-    with destination.scratch_folder() as scratch:
-        with engine.step(f"writing {destination.name}"):
-            parts, files = write(tables, engine, scratch / "parts", format_name)
-        if _suffix(destination) != format_name:
-            destination.publish(scratch, lambda: files)
-        elif len(files) == 1 and tasks_write_themselves:  # Spark's part would lack our mark.
-            (only_file,) = files.values()
-            destination.publish(scratch, lambda: only_file)
-        else:
-            join = partial(_join, list(files.values()), scratch / "joined", FORMATS[format_name])
-            destination.publish(scratch, join)
-    return parts
+    writer = _TableWriter(tables, engine, format_name)
+    is_one_file = _suffix(destination) == format_name
+    destination.publisher.publish_parts(writer, FORMATS[format_name].join if is_one_file else None)
+    return writer.parts
 
 
-def _write_in_tasks(
-    tables: RDD[pa.Table], engine: Engine, folder: Location, format_name: str
-) -> tuple[list[WrittenPart], dict[str, Location]]:
-    """Write a file for each partition. Return the parts, and the files by their final names."""
-    table_format = FORMATS[format_name]
-    # On a cluster, the executors may run as another user.
-    folder.run(partial(folder.make_folder, world_writable=engine.distributed))
-    written = tables.mapPartitionsWithIndex(
-        lambda index, partition: _write_part(index, partition, folder, table_format)
-    ).collect()
-    if not written:
-        raise InputError("the input has no rows")
-    files = {_part_name(part.partition, format_name): folder / name for part, name in written}
-    return [part for part, _ in written], files
+@dataclass
+class _TableWriter:
+    """The `PartWriter` for tables. Once it has written them, `parts` tells what they held."""
 
+    tables: RDD[pa.Table]
+    engine: Engine
+    format_name: str
+    parts: list[WrittenPart] = field(init=False)
 
-def _write_with_spark(
-    tables: RDD[pa.Table], engine: Engine, folder: Location, format_name: str
-) -> tuple[list[WrittenPart], dict[str, Location]]:
-    """Do as `_write_in_tasks` does, with Spark's own writers. It takes a pass more."""
-    from .spark_writers import write_with_spark
+    def write_in_tasks(self, folder: DirectLocation) -> dict[str, str]:
+        write = partial(_write_part, folder, FORMATS[self.format_name])
+        written = self.tables.mapPartitionsWithIndex(write).collect()
+        if not written:
+            raise InputError("the input has no rows")
+        self.parts = [part for part, _ in written]
+        return {self._part_name(part.partition): name for part, name in written}
 
-    surveyed = tables.mapPartitionsWithIndex(_survey_part).collect()
-    if not surveyed:
-        raise InputError("the input has no rows")
-    first_schema, *other_schemas = [schema for _, schemas in surveyed for schema in schemas]
-    if format_name == "parquet" and not all(map(first_schema.equals, other_schemas)):
-        raise InputError("the files disagree on the columns' types; write CSV instead")
-    write_with_spark(tables, first_schema, folder, format_name)
+    def write_with_spark(self, folder: Location) -> dict[str, str]:
+        """This takes a pass more, as Spark must know the columns' types beforehand."""
+        from .spark_writers import write_with_spark
 
-    names = [entry.name for entry in folder.afresh().entries() if not is_hidden(entry.name)]
-    names.sort(key=lambda name: (len(name), name))  # Spark's numbers may outgrow their padding.
-    files = {_part_name(index, format_name): folder / name for index, name in enumerate(names)}
-    return [part for part, _ in surveyed], files
+        surveyed = self.tables.mapPartitionsWithIndex(_survey_part).collect()
+        if not surveyed:
+            raise InputError("the input has no rows")
+        self.parts = [part for part, _ in surveyed]
+        first_schema, *other_schemas = [schema for _, schemas in surveyed for schema in schemas]
+        if self.format_name == "parquet" and not all(map(first_schema.equals, other_schemas)):
+            raise InputError("the files disagree on the columns' types; write CSV instead")
+        write_with_spark(self.tables, first_schema, folder, self.format_name)
 
+        names = [entry.name for entry in folder.afresh().entries() if not is_hidden(entry.name)]
+        names.sort(key=lambda name: (len(name), name))  # Spark's numbers may outgrow their padding.
+        return {self._part_name(index): name for index, name in enumerate(names)}
 
-def _write_in_place(
-    tables: RDD[pa.Table], engine: Engine, destination: Destination, format_name: str
-) -> list[WrittenPart]:
-    """Have Spark's own writers make the destination, whose parts then keep Spark's names."""
-    if _suffix(destination) == format_name:
-        warn(f"{destination.name} will be a folder of parts, as Spark's own writers make no other")
-    destination.check_replaceable()
-    folder = destination.location.afresh()
-    with engine.step(f"writing {destination.name}"):
-        parts, files = _write_with_spark(tables, engine, folder, format_name)
-    in_place.write_manifest({"_SUCCESS", *(file.name for file in files.values())}, folder)
-    return parts
-
-
-def _part_name(number: int, format_name: str) -> str:
-    return f"part-{number:05}.{format_name}"
+    def _part_name(self, number: int) -> str:
+        return f"part-{number:05}.{self.format_name}"
 
 
 def _suffix(destination: Destination) -> str:
@@ -134,14 +104,14 @@ def _suffix(destination: Destination) -> str:
 
 
 def _write_part(
-    index: int, partition: Iterable[pa.Table], folder: Location, table_format: TableFormat
+    folder: DirectLocation, table_format: TableFormat, index: int, partition: Iterable[pa.Table]
 ) -> Iterator[tuple[WrittenPart, str]]:
     """Write a partition's tables, if it has any, to a new file in the folder. Yield its name."""
     tables = iter(partition)
     first = next(tables, None)
     if first is None:
         return
-    _check_is_shared(folder)
+    check_is_shared(folder)
 
     name = str(uuid.uuid4())
     rows = 0
@@ -168,20 +138,3 @@ def _survey_part(
         nulls += table.columns[-1].null_count
     if schemas:
         yield WrittenPart(index, rows, nulls), schemas
-
-
-def _check_is_shared(folder: Location) -> None:
-    """Raise if this executor cannot see the scratch folder that the driver made."""
-    if not folder.is_remote and folder.entry() is None:
-        destination_parent = folder.parent.parent
-        raise InputError(
-            f"the executors cannot see {destination_parent}; on a cluster, --output must be a "
-            "URI, or in a folder that every node shares"
-        )
-
-
-def _join(files: list[Location], target: Location, table_format: TableFormat) -> Location:
-    """Write the rows of all the files to `target`, and return it."""
-    with target.create() as stream:
-        table_format.join(files, stream)
-    return target

@@ -64,7 +64,7 @@ def test_every_task_may_run_twice(place, runner):
 
 
 def test_tasks_that_outlive_their_run_spare_the_next(place, monkeypatch):
-    monkeypatch.setattr("spark_kcenter.storage.once._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("spark_kcenter.storage.publish.once.PATIENCE_SECONDS", 0)
     stragglers = []
 
     def leaving_a_straggler(work):
@@ -83,7 +83,7 @@ def test_tasks_that_outlive_their_run_spare_the_next(place, monkeypatch):
 
 
 def test_a_task_that_dies_while_publishing_is_an_error(place, monkeypatch):
-    monkeypatch.setattr("spark_kcenter.storage.once._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("spark_kcenter.storage.publish.once.PATIENCE_SECONDS", 0)
 
     def die(*_):
         raise SystemExit
@@ -138,5 +138,8 @@ def test_a_writer_that_comes_second_by_a_moment_fails(place, monkeypatch):
 
 def test_two_writers_in_one_process_keep_their_own_scratch_folders(tmp_path):
     destination = Destination("out", Mounted.at(tmp_path / "out"), overwrite=True)
-    with destination.scratch_folder(), destination.scratch_folder():
+    with destination.staged() as first, destination.staged() as second:
         assert len(os.listdir(tmp_path)) == 2
+        (first.new / "a").write_bytes(b"first")
+        (second.new / "a").write_bytes(b"second")
+    assert (tmp_path / "out" / "a").read_bytes() == b"first"  # which was published last

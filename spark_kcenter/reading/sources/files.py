@@ -12,22 +12,20 @@ from typing import TYPE_CHECKING
 from ...errors import InputError
 from ...limits import planned_width
 from ...options import Dialect
-from ...runtime.engine import RDD, Engine
+from ...runtime.engine import Engine
 from ...runtime.shared_tasks import MachineRanges
-from ...storage import Location, locate_input
-from ...storage.files import File, check_unchanged
+from ...storage import Location, locate_input, route_to
+from ...storage.files import File
 from ...storage.listing import list_files
-from ..batch import VALUE_BYTES, Batch
-from ..formats import Reader, inspect
+from ..batch import VALUE_BYTES
+from ..formats import inspect
 from .base import Run, Scan, Source, default_partitions, tasks_for
-from .file_columns import InspectedFile, MappedFile, map_files, merge_columns
-from .shares import FileRange, Share, cut_into_shares, join_shares, read_shares
+from .file_columns import InspectedFile, map_files, merge_columns
+from .shares import FileRange, Share, cut_into_shares, join_shares
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-# Each remote file costs a request or two to inspect. More than this many are worth a Spark job.
-_MOST_REMOTE_FILES_FOR_DRIVER = 32
 _VALUES_PER_TEXT_BYTE = 0.5  # at most, as a value takes a digit and a delimiter
 _VALUES_PER_GZIPPED_BYTE = 8  # the same, if gzip has shrunk the text 16 times
 
@@ -39,8 +37,10 @@ class FileSource(Source):
         self, paths: Sequence[str], dialect: Dialect, spark: "SparkSession | None" = None
     ) -> None:
         super().__init__(spark)
+        self._route = route_to(paths, spark)
         files = [file for path in paths for file in list_files(path, locate_input(path, spark))]
-        readers = self._inspect(files, dialect)
+        # The first file with rows is looked at closely, and the others only for how they differ.
+        readers = self._route.inspect(files, partial(inspect, dialect=dialect))
         self._files = [
             InspectedFile(file, reader)
             for file, reader in zip(files, readers, strict=True)
@@ -57,29 +57,6 @@ class FileSource(Source):
         schema = first_reader.schema
         if schema is not None and schema.metadata:
             self.metadata = schema.metadata
-
-    def _inspect(self, files: list[File], dialect: Dialect) -> list[Reader | None]:
-        """Return a reader for each file, or None for one without rows.
-
-        The first file with rows is looked at closely, and the others only for how they differ.
-        """
-        if not files:
-            return []
-        # A client of Spark Connect may be unable to reach a file. A task then has to look at it.
-        unreachable = [file for file in files if file.location.server_runner is not None]
-        inspect_leading = partial(_inspect_until_rows, files, dialect)
-        readers = unreachable[0].location.run(inspect_leading) if unreachable else inspect_leading()
-
-        remaining = files[len(readers) :]
-        if not remaining:
-            return readers
-        inspect_one = partial(inspect, dialect=dialect, first=readers[-1])
-        remote = [file for file in remaining if file.location.is_remote]
-        if unreachable or len(remote) > _MOST_REMOTE_FILES_FOR_DRIVER:
-            step = f"looking at {len(files):,} files"
-            with self.engine() as engine:
-                return readers + engine.map_in_tasks(step, inspect_one, remaining)
-        return readers + [inspect_one(file) for file in remaining]
 
     @property
     def files(self) -> list[File]:
@@ -109,7 +86,7 @@ class FileSource(Source):
         return [file.location for file, _ in self._files]
 
     def check_unchanged(self) -> None:
-        check_unchanged(self.files)
+        self._route.check_unchanged(self.files)
 
     def check_alike(self) -> None:
         """Raise unless the files' whole rows fit one table."""
@@ -121,7 +98,10 @@ class FileSource(Source):
         files = map_files(self._files, names)
         row_counts = [file.reader.rows for file in files if file.reader.rows is not None]
         if len(row_counts) < len(files):
-            return self._scan_by_bytes(engine, files, partitions)
+            sizes = [file.size for file in self.files]
+            count = partitions or default_partitions(engine, sum(sizes))
+            shares = cut_into_shares(files, sizes, count, by_rows=False)
+            return Scan(self._route.read(engine, shares))
 
         columns = [column for column in self.columns if column.name in files[0].own_names]
         width = sum(planned_width(column.width, column.planned_values) for column in columns)
@@ -140,32 +120,8 @@ class FileSource(Source):
             machines = MachineRanges.without_gaps([0, *accumulate(sizes)])
             shares = join_shares(shares, task_count)
         runs = [[_as_run(rows) for rows in share] for share in shares]
-        # From a mounted disk, such files are read again as fast as from Spark's cache.
-        are_mounted = not any(location.is_remote for location in self.locations())
-        return Scan(self._read(engine, shares), runs, cheap=are_mounted, machines=machines)
-
-    def _scan_by_bytes(
-        self, engine: Engine, files: list[MappedFile], partitions: int | None
-    ) -> Scan:
-        sizes = [file.size for file, _ in self._files]
-        count = partitions or default_partitions(engine, sum(sizes))
-        shares = cut_into_shares(files, sizes, count, by_rows=False)
-        return Scan(self._read(engine, shares))
-
-    def _read(self, engine: Engine, shares: list[Share]) -> RDD[Batch]:
-        """Return an RDD with a partition for each share."""
-        return engine.parallelize(shares).mapPartitions(read_shares)
-
-
-def _inspect_until_rows(files: list[File], dialect: Dialect) -> list[Reader | None]:
-    """Inspect the files in order, up to and including the first that has rows."""
-    readers = []
-    for file in files:
-        reader = inspect(file, dialect, None)
-        readers.append(reader)
-        if reader is not None:
-            break
-    return readers
+        is_cheap = self._route.is_as_fast_as_cache(self.files)  # as such files take no parsing
+        return Scan(self._route.read(engine, shares), runs, cheap=is_cheap, machines=machines)
 
 
 def _as_run(rows: FileRange) -> Run:

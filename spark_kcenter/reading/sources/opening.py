@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 from ...options import Dialect
-from ...storage import is_uri, locate
-from ...storage.location import root_of
 from .base import Source
 from .memory import ArraySource, RDDSource
 from .python_values import is_instance_of
@@ -49,19 +47,10 @@ def open_input(
     `d` is the dimension, if a model has settled it.
     """
     if input_format is None:
-        return _open_files(inputs, dialect, spark)
+        from .files import FileSource
+
+        return FileSource(inputs, dialect, spark)
     from .data_source import read_with_spark
 
     assert spark is not None
     return read_with_spark(spark, inputs, input_format, dialect, d)
-
-
-def _open_files(paths: Sequence[str], dialect: Dialect, spark: "SparkSession | None") -> Source:
-    one_uri_per_store = {root_of(path): path for path in paths if is_uri(path)}.values()
-    if all(locate(uri, spark).is_open_to_tasks() for uri in one_uri_per_store):
-        from .files import FileSource
-
-        return FileSource(paths, dialect, spark)
-    from .copied_files import CopiedFileSource
-
-    return CopiedFileSource(paths, dialect, spark)

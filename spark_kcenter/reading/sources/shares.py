@@ -7,10 +7,12 @@ its count without being read, and otherwise in bytes.
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate, chain, groupby, pairwise
 from typing import NamedTuple
 
 from ...runtime.engine import even_offsets
+from ...storage.files import File
 from ..batch import Batch
 from .file_columns import MappedFile
 
@@ -21,6 +23,14 @@ class FileRange(NamedTuple):
     file: MappedFile
     start: int
     stop: int | None
+
+    @property
+    def stored(self) -> File:
+        return self.file.file
+
+    def read_from(self, file: File) -> Iterator[Batch]:
+        """Yield the range's batches, from the stored file or a copy of it. This runs in a task."""
+        return replace(self.file, file=file).read(self.start, self.stop)
 
 
 Share = list[FileRange]
@@ -83,10 +93,3 @@ def join_shares(shares: list[Share], count: int) -> list[Share]:
         by_file = [list(parts) for _, parts in groupby(ranges, key=lambda part: part.file.index)]
         joined.append([parts[0]._replace(stop=parts[-1].stop) for parts in by_file])
     return joined
-
-
-def read_shares(shares: Iterator[Share]) -> Iterator[Batch]:
-    """Yield the batches of a partition's shares, in order. This runs in a task."""
-    for share in shares:
-        for file, start, stop in share:
-            yield from file.read(start, stop)

@@ -16,8 +16,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
-from ...runtime import server_runner_for
-from ..location import NANOSECONDS_PER_MILLISECOND, Entry, Location
+from ..location import NANOSECONDS_PER_MILLISECOND, DirectLocation, Entry, server_runner_for
 from .access import tasks_can_open
 from .client import Client, client_for
 from .failures import explaining_failures, is_not_found
@@ -61,8 +60,8 @@ class _JavaHandles(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HadoopLocation(Location):
-    """A full URI, with the session settings that reach it. `Location` describes the methods."""
+class HadoopLocation(DirectLocation):
+    """A full URI, with the settings that reach it. The base classes describe the methods."""
 
     settings: SessionSettings
 
@@ -161,22 +160,22 @@ class HadoopLocation(Location):
         mark_file.write_bytes(b"")
         return mark_file
 
-    def mark_files(self) -> list[Self]:
+    def mark_file(self) -> Self | None:
         entry = self.entry()
         if entry is None or entry.is_folder:
-            return []
+            return None
         fingerprint = self._fingerprint()
         mark_file = self._mark_file_for(fingerprint)
         if mark_file.entry() is not None:
-            return [mark_file]
+            return mark_file
         # Earlier releases gave every mark this name, and wrote the fingerprint in it.
         older_mark_file = self.parent / f".{self.name}.spark_kcenter"
         if older_mark_file.entry() is not None and older_mark_file.read_bytes() == fingerprint:
-            return [older_mark_file]
-        return []
+            return older_mark_file
+        return None
 
     def is_marked(self) -> bool:
-        return bool(self.mark_files())
+        return self.mark_file() is not None
 
     def _mark_file_for(self, fingerprint: bytes) -> Self:
         """Return the hidden file that marks this one, as an object store has no attributes to set.

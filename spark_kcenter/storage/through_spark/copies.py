@@ -3,37 +3,108 @@
 Spark's `binaryFile` reader holds a whole file in the executor's heap, and stops at 2 GB. Its `text`
 reader has no such limit, and passes any bytes on unchanged, cut at each line feed. So every file is
 read as text, whatever its format, and its lines are sorted into one task, which joins them again.
+
+That task reads the copy with the usual readers, and sends what they yield on to the partitions that
+would have read it. So the rows, their numbers and the partitions are those of the direct route, at
+the cost of two shuffles.
 """
 
 import codecs
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
-from ...errors import InputError
-from ...runtime.engine import RDD, Engine
+from ...errors import InputError, keeping_warnings, warn
+from ...runtime import engine_for, is_connect
+from ...runtime.engine import RDD, Engine, ShuffleRecord
 from ..files import File
 from ..globs import is_hidden
 from ..hadoop.failures import explaining_failures
 from ..location import NANOSECONDS_PER_MILLISECOND, Entry
 from ..mounted import Mounted
+from ..route import Route, Span
 from .location import READER_OPTIONS, list_with_spark
 from .paths import as_glob, from_reported
+
+T = TypeVar("T")
 
 # Spark unpacks a file with one of these names, and what it reads could then not be checked.
 _COMPRESSED_SUFFIXES = (".gz", ".gzip", ".bz2", ".deflate", ".lz4", ".snappy", ".zst", ".zstd")
 # Files go to tasks by a hash of their names. More tasks than cores even out the work.
 _TASKS_PER_CORE = 4
+_RANKS_PER_PARTITION = 2**32  # as many as a shuffle takes
+
+
+@dataclass(frozen=True)
+class CopyingRoute(Route):
+    """The route by which Spark's own reader brings copies. `Route` describes the methods."""
+
+    spark: SparkSession
+
+    def inspect(self, files: list[File], inspect: Callable[..., T | None]) -> list[T | None]:
+        results: list[T | None] = []
+        for file in files:
+            results += self._inspect_each([file], partial(inspect, first=None))
+            if results[-1] is not None:
+                remaining = files[len(results) :]
+                return results + self._inspect_each(remaining, partial(inspect, first=results[-1]))
+        return results
+
+    def _inspect_each(
+        self, files: list[File], inspect: Callable[[File], T | None]
+    ) -> list[T | None]:
+        """Inspect the files on a driver that has a JVM, and else in tasks, from their copies."""
+        if not files or not is_connect(self.spark):
+            return [inspect(file) for file in files]
+
+        def inspect_copy(item: tuple[str, File]) -> tuple[str, T | None, list[str]]:
+            path, copy = item
+            return path, *keeping_warnings(lambda: inspect(copy))
+
+        with engine_for(self.spark) as engine, engine.step("looking at the files"):
+            outcomes = _local_copies(files, self.spark, engine).map(inspect_copy).collect()
+        results_by_path = {}
+        for path, result, warnings in outcomes:
+            results_by_path[path] = result
+            for message in warnings:
+                warn(message)
+        return [results_by_path.get(file.location.path) for file in files]  # empty ones have none
+
+    def read(self, engine: Engine, shares: Sequence[Sequence[Span[T]]]) -> RDD[T]:
+        files = [span.stored for share in shares for span in share]
+        self.check_unchanged(files)  # a file that Spark does not see would be left out in silence
+        # Each file's spans, with the partition that each goes to, and its first item's rank there.
+        deliveries_by_path = defaultdict(list)
+        for partition, share in enumerate(shares):
+            for position, span in enumerate(share):
+                first_rank = position * (_RANKS_PER_PARTITION // len(share))
+                deliveries_by_path[span.stored.location.path].append((span, partition, first_rank))
+
+        def read_copies(copies: Iterator[tuple[str, File]]) -> Iterator[ShuffleRecord[T]]:
+            for path, copy in copies:
+                for span, partition, first_rank in deliveries_by_path[path]:
+                    for rank, item in enumerate(span.read_from(copy), first_rank):
+                        yield partition, rank, item
+
+        placed = _local_copies(files, self.spark, engine).mapPartitions(read_copies)
+        return engine.shuffle(placed, len(shares))
+
+    def check_unchanged(self, files: Sequence[File]) -> None:
+        with explaining_failures(files[0].name):
+            current = list_with_spark(self.spark, _globs_for(files))
+        for file in files:
+            file.check_against(current.get(file.location.path))
 
 
 class _Piece(NamedTuple):
@@ -44,7 +115,7 @@ class _Piece(NamedTuple):
     content: pa.Buffer
 
 
-def local_copies(
+def _local_copies(
     files: Sequence[File], spark: SparkSession, engine: Engine
 ) -> RDD[tuple[str, File]]:
     """Return an RDD of each distinct file's path and its copy, in any order.
@@ -70,14 +141,6 @@ def local_copies(
     return batches.mapPartitions(partial(_copy_files, files_by_path))
 
 
-def check_unchanged(files: Sequence[File], spark: SparkSession) -> None:
-    """Raise InputError if any of the files has changed since it was listed."""
-    with explaining_failures(files[0].name):
-        current = list_with_spark(spark, _globs_for(files))
-    for file in files:
-        file.check_against(current.get(file.location.path))
-
-
 def _globs_for(files: Sequence[File]) -> list[str]:
     locations = {file.location for file in files}
     uris = [place.path if place.is_remote else f"file:{place}" for place in locations]
@@ -96,18 +159,15 @@ def _refuse_if_spark_would_not_copy(file: File) -> None:
 def _copy_files(
     files_by_path: dict[str, File], batches: Iterator[pa.RecordBatch]
 ) -> Iterator[tuple[str, File]]:
+    # Where Spark spills data, there is more room than in the system's own temporary folder.
+    spill_folder = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
     for path, pieces in groupby(_pieces(batches), key=lambda piece: piece.path):
         file = files_by_path[path]
-        with tempfile.TemporaryDirectory(prefix="spark-kcenter-", dir=_spill_folder()) as folder:
+        with tempfile.TemporaryDirectory(prefix="spark-kcenter-", dir=spill_folder) as folder:
             copy = Mounted.at(_write_copy(file, pieces, Path(folder)))
             status = copy.entry()
             assert status is not None
             yield path, replace(file, location=copy, modified=status.modified)
-
-
-def _spill_folder() -> str | None:
-    """Return a folder where Spark spills data, which has more room than the system's own."""
-    return os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
 
 
 def _pieces(batches: Iterator[pa.RecordBatch]) -> Iterator[_Piece]:

@@ -8,7 +8,6 @@ import io
 import posixpath
 import re
 import uuid
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any, Self
 from weakref import WeakKeyDictionary
@@ -52,8 +51,6 @@ class SparkLocation(Location):
     listings: dict[str, dict[str, Entry]] = field(default_factory=dict, compare=False, repr=False)
 
     is_remote = True
-    can_rename = False
-    renames_folders_atomically = False
 
     @classmethod
     def at(cls, path: str, spark: SparkSession) -> Self:
@@ -154,24 +151,6 @@ class SparkLocation(Location):
         with explaining_failures(self.path):
             text.write.mode("overwrite").text(self.path, compression="none", lineSep=line_end)
         self.listings.clear()
-
-    def create(self) -> AbstractContextManager[IO[bytes]]:
-        raise self._cannot("write a stream to")
-
-    def make_folder(self, *, world_writable: bool = False) -> None:
-        raise self._cannot("make the folder")
-
-    def rename(self, target: Self) -> None:
-        raise self._cannot("rename")
-
-    def mark(self, final: Self) -> None:
-        raise self._cannot("mark")
-
-    def is_marked(self) -> bool:
-        return False
-
-    def _cannot(self, action: str) -> InputError:
-        return InputError(f"Spark's own writers cannot {action} {self}; use a mounted path")
 
     @property
     def _session(self) -> SparkSession:

@@ -19,15 +19,15 @@ import time
 import uuid
 from collections.abc import Callable
 
-from ..errors import InputError, JobError, in_one_line
-from .location import Location
+from ...errors import InputError, JobError, in_one_line
+from ..location import Location
 
 _PENDING = "pending"
 _DONE = "done"
 
 # How long an attempt waits for another. It cannot tell a slow one from a dead one, so a longer wait
 # spares more slow ones, but delays the error about a dead one.
-_PATIENCE_SECONDS = 15.0
+PATIENCE_SECONDS = 15.0
 # A pause is random up to this, so that two attempts that have met do not meet again.
 _MAX_PAUSE_SECONDS = 0.5
 
@@ -53,7 +53,7 @@ def _attempt(work: Callable[[], None], folder: Location, description: str) -> Ex
     The work's own failure is returned. If it were raised, Spark would try again and report only
     that the next attempt had waited in vain.
     """
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while not _claim(folder):
         if (folder / _DONE).entry() is not None:
             return None
