@@ -1,4 +1,4 @@
-"""What each command does: one function from the parsed arguments to an `Outcome`.
+"""What each command does: one function from the parsed arguments to a `Printout`.
 
 A command checks its arguments, its input and its output first, so that a mistake is reported before
 the work. It imports what only it needs inside its function, so that a small job starts fast.
@@ -35,7 +35,7 @@ _DEFAULT_STUDY_DATA = "../shared/data"  # if neither --data nor $KCENTER_DATA na
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Printout:
     """What a command has to say when it has run to its end.
 
     Attributes:
@@ -49,7 +49,7 @@ class Outcome:
     failed: bool = False
 
 
-def fit(args: Namespace) -> Outcome:
+def fit(args: Namespace) -> Printout:
     """Choose centers for the input, and write the output folder if one is named."""
     invocation = Invocation(args)
     options = invocation.fit_options()
@@ -73,10 +73,10 @@ def fit(args: Namespace) -> Outcome:
     with fitting(source, options, side_inputs) as fitted:
         if destination is not None:
             _write_folder(fitted, destination)
-        return Outcome(as_json(fitted.result), describe_fit(fitted.result, destination))
+        return Printout(as_json(fitted.result), describe_fit(fitted.result, destination))
 
 
-def thin(args: Namespace) -> Outcome:
+def thin(args: Namespace) -> Printout:
     """Write the rows that are kept, by radius or by count."""
     from ..thinning.options import FIT_OPTIONS, ThinOptions
     from ..thinning.output import Output
@@ -93,12 +93,12 @@ def thin(args: Namespace) -> Outcome:
     output = Output(source, destination, args.format, all_rows=args.all_rows)
 
     summary = output.thin(invocation.place_thinning(source), options)
-    return Outcome(
+    return Printout(
         {**asdict(summary), "output": args.output}, describe_thinning(summary, args.output)
     )
 
 
-def demo(args: Namespace) -> Outcome:
+def demo(args: Namespace) -> Printout:
     """Choose hubs among the airports of the `airportsdata` package, on Spark, and draw a map."""
     from ..writing.fetching import fetch_rows
 
@@ -117,10 +117,10 @@ def demo(args: Namespace) -> Outcome:
         result = fitted.result
         model = result._model
         hubs = fetch_rows(airports, engine_for(None), model.centers, model.columns)
-    return Outcome(as_json(result), describe_demo(result, hubs.typed.to_pylist(), output))
+    return Printout(as_json(result), describe_demo(result, hubs.typed.to_pylist(), output))
 
 
-def assign(args: Namespace) -> Outcome:
+def assign(args: Namespace) -> Printout:
     """Write the input's rows with the cluster and the distance that a saved model gives each."""
     from .. import assigning
 
@@ -142,11 +142,11 @@ def assign(args: Namespace) -> Outcome:
         partitions=_checked_partitions(args),
     )
     text = f"labelled {counted(row_count, 'row')}: {args.output}"
-    return Outcome({"n": row_count, "output": args.output}, text)
+    return Printout({"n": row_count, "output": args.output}, text)
 
 
-def verify(args: Namespace) -> Outcome:
-    """Check a saved model's claims against the input. The outcome fails if any is untrue."""
+def verify(args: Namespace) -> Printout:
+    """Check a saved model's claims against the input. The command fails if any is untrue."""
     from .. import verifying
 
     invocation = Invocation(args)
@@ -161,10 +161,10 @@ def verify(args: Namespace) -> Outcome:
     )
     verified = not verdict.failures
     summary = {"verified": verified, **asdict(verdict)}
-    return Outcome(summary, describe_verdict(verdict, model), failed=not verified)
+    return Printout(summary, describe_verdict(verdict, model), failed=not verified)
 
 
-def generate(args: Namespace) -> Outcome:
+def generate(args: Namespace) -> Printout:
     """Write one of the paper's synthetic data sets."""
     from ..experiments.synthetic import Synthetic
     from ..writing.parts import format_of, write_tables
@@ -180,10 +180,10 @@ def generate(args: Namespace) -> Outcome:
     with engine_for(spark) as engine:
         write_tables(data.tables(engine, partitions), engine, destination, file_format)
     text = f"wrote {counted(data.n, 'point')} x {data.d}: {args.output}"
-    return Outcome({**asdict(data), "output": args.output}, text)
+    return Printout({**asdict(data), "output": args.output}, text)
 
 
-def experiment(args: Namespace) -> Outcome:
+def experiment(args: Namespace) -> Printout:
     """Run the paper's study, or the part of it that the output folder still lacks."""
     from ..experiments.study import SETTINGS, Study
 
@@ -202,10 +202,10 @@ def experiment(args: Namespace) -> Outcome:
     conf = SETTINGS | dict(args.conf or ())
     run_count = study.run(lambda: start_session(args.master, conf))
     text = f"{counted(run_count, 'run')}: {output_folder / 'results.md'}"
-    return Outcome({"runs": run_count, "output": args.output}, text)
+    return Printout({"runs": run_count, "output": args.output}, text)
 
 
-COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+COMMANDS: dict[str, Callable[[Namespace], Printout]] = {
     "demo": demo,
     "fit": fit,
     "thin": thin,

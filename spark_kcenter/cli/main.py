@@ -31,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(arguments or ["--help"])
         return _run(args)
     except BrokenPipeError:  # the reader has gone, as `head` does
-        _discard_standard_output()
+        # Point standard output at the null device, or Python's flush at exit would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _EXIT_FAILURE
     except (Exception, KeyboardInterrupt) as failure:
         if "--debug" in arguments:  # not `args.debug`, as parsing may be what failed
@@ -46,10 +47,10 @@ def _run(args: Namespace) -> int:
     with showing_progress():
         from .commands import COMMANDS  # only now, as it loads NumPy
 
-        outcome = COMMANDS[args.command](args)
-    printed = json.dumps(outcome.summary) if args.json else outcome.text
+        printout = COMMANDS[args.command](args)
+    printed = json.dumps(printout.summary) if args.json else printout.text
     print(printed, flush=True)
-    return _EXIT_FAILURE if outcome.failed else _EXIT_SUCCESS
+    return _EXIT_FAILURE if printout.failed else _EXIT_SUCCESS
 
 
 def _exit_cleanly_on_sigterm() -> None:
@@ -57,9 +58,3 @@ def _exit_cleanly_on_sigterm() -> None:
     may_set_handlers = threading.current_thread() is threading.main_thread()
     if may_set_handlers:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(_EXIT_TERMINATED))
-
-
-def _discard_standard_output() -> None:
-    """Point standard output at the null device, or Python's flush at exit would fail again."""
-    null_device = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(null_device, sys.stdout.fileno())

@@ -15,11 +15,6 @@ from .. import __version__
 from ..errors import InputError
 from ..options import ALGORITHMS, SCALES, TABLE_KINDS, Options
 
-_CAPACITY_HELP = "rows that one machine holds in memory; no limit on a center's rows"
-_METRIC_HELP = (
-    "euclidean (default), cosine, haversine, manhattan, chebyshev, hamming, jaccard, precomputed"
-)
-
 
 class _Parser(argparse.ArgumentParser):
     """A parser that raises `InputError` for a bad argument, instead of printing its usage."""
@@ -68,9 +63,46 @@ def _define_demo(command: argparse.ArgumentParser) -> None:
 
 def _define_fit(command: argparse.ArgumentParser) -> None:
     _add_input(command)
-    _add_problem_flags(command)
-    _add_method_flags(command)
-    _add_refinement_flags(command)
+
+    add = command.add_argument_group("the problem").add_argument
+    add("-k", type=_number, help="the number of centers; with --radius, a cap")
+    add("--radius", metavar="R", type=float, help="use few centers to cover every row within R")
+    add("--outliers", metavar="Z", help="leave out Z rows: a count, or a share such as 0.1%%")
+    add("--weights", metavar="COL", help="people or items in each row; Z then counts those")
+    add("--initial-centers", metavar="FILE", help="fixed centers, which do not count toward k")
+    add("--candidates", metavar="FILE", help="the only points that may be centers")
+    _add_distance_flags(add)
+    add = command.add_argument_group(
+        "a table of costs (asked for, where it is not plain)"
+    ).add_argument
+    add("--table", choices=TABLE_KINDS, help="whether places are sites, and pairs hold both ways")
+    add("--similarity", metavar="TOP", type=float, help="values are similarities of at most TOP")
+    add("--no-route", metavar="VALUE", type=float, help="a value that means unreachable")
+
+    add = command.add_argument_group("the method").add_argument
+    add("--algorithm", choices=ALGORITHMS, help="default: mrg")
+    add("--partitions", metavar="M", type=_number, help="machines (default: by cores and size)")
+    add(
+        "--capacity",
+        metavar="C",
+        type=_number,
+        help="rows that one machine holds in memory; no limit on a center's rows",
+    )
+    add("--epsilon", metavar="E", type=float, help=f"for eim (default: {Options.epsilon})")
+    add("--phi", metavar="F", type=float, help=f"for eim (default: {Options.phi:g})")
+    add("--seed", metavar="S", type=_number, help=f"default: {Options.seed}")
+
+    add = command.add_argument_group("refinement").add_argument
+    add("--refine", action="store_true", help="lower the radius, and prove how near optimal it is")
+    add(
+        "--gap",
+        metavar="G",
+        type=_share,
+        help=f"stop this near the bound ({Options.gap}); 0 is exact",
+    )
+    add("--max-passes", metavar="N", type=_number, help=f"default: {Options.max_passes}")
+    add("--time-limit", metavar="SECONDS", type=float, help="for refinement (default: none)")
+
     _add_folder_output(command, "a folder for the model, centers.csv, summary.json and report.html")
 
 
@@ -152,52 +184,16 @@ def _add_input(command: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="of a workbook; or an array, or a router's matrix")
 
 
-def _add_problem_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the problem").add_argument
-    add("-k", type=_number, help="the number of centers; with --radius, a cap")
-    add("--radius", metavar="R", type=float, help="use few centers to cover every row within R")
-    add("--outliers", metavar="Z", help="leave out Z rows: a count, or a share such as 0.1%%")
-    add("--weights", metavar="COL", help="people or items in each row; Z then counts those")
-    add("--initial-centers", metavar="FILE", help="fixed centers, which do not count toward k")
-    add("--candidates", metavar="FILE", help="the only points that may be centers")
-    _add_distance_flags(add)
-    add = command.add_argument_group(
-        "a table of costs (asked for, where it is not plain)"
-    ).add_argument
-    add("--table", choices=TABLE_KINDS, help="whether places are sites, and pairs hold both ways")
-    add("--similarity", metavar="TOP", type=float, help="values are similarities of at most TOP")
-    add("--no-route", metavar="VALUE", type=float, help="a value that means unreachable")
-
-
 def _add_distance_flags(add: Callable[..., object]) -> None:
-    add("--metric", help=_METRIC_HELP)
+    add(
+        "--metric",
+        help="euclidean (default), cosine, haversine, manhattan, chebyshev, hamming, jaccard, "
+        "precomputed",
+    )
     add("--scale", choices=SCALES, help="scale each column first (default: none)")
     add("--packed-bits", action="store_true", help="each byte holds eight positions")
     add("--columns", metavar="A,B", help="names, or 0-based positions and ranges such as 0-9")
     add("--exclude-columns", metavar="A,B", help="use every numeric column but these")
-
-
-def _add_method_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the method").add_argument
-    add("--algorithm", choices=ALGORITHMS, help="default: mrg")
-    add("--partitions", metavar="M", type=_number, help="machines (default: by cores and size)")
-    add("--capacity", metavar="C", type=_number, help=_CAPACITY_HELP)
-    add("--epsilon", metavar="E", type=float, help=f"for eim (default: {Options.epsilon})")
-    add("--phi", metavar="F", type=float, help=f"for eim (default: {Options.phi:g})")
-    add("--seed", metavar="S", type=_number, help=f"default: {Options.seed}")
-
-
-def _add_refinement_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("refinement").add_argument
-    add("--refine", action="store_true", help="lower the radius, and prove how near optimal it is")
-    add(
-        "--gap",
-        metavar="G",
-        type=_share,
-        help=f"stop this near the bound ({Options.gap}); 0 is exact",
-    )
-    add("--max-passes", metavar="N", type=_number, help=f"default: {Options.max_passes}")
-    add("--time-limit", metavar="SECONDS", type=float, help="for refinement (default: none)")
 
 
 def _add_folder_output(command: argparse.ArgumentParser, description: str) -> None:

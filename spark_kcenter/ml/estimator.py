@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame
 from ..fitting.fit import fit
 from ..options import MetricChoice, SmallInput
 from ..reading.sources.dataframe import DataFrameSource
-from .model import KCenterModel, Training
+from .model import KCenterModel
 from .params import KCenterParams
 from .persistence import KCenterReader, KCenterWriter
 
@@ -98,6 +98,6 @@ class KCenter(Estimator[KCenterModel], KCenterParams, MLWritable, MLReadable["KC
         options = self._options()
         source = DataFrameSource(dataset, self._feature_names())
         result = fit(source, options)
-        model = KCenterModel(result._model, Training(result, dataset))
+        model = KCenterModel(result._model, training=(result, dataset))
         model._resetUid(self.uid)
         return self._copyValues(model)

@@ -32,14 +32,6 @@ from .persistence import KCenterReader, KCenterWriter
 
 
 @dataclass(frozen=True)
-class Training:
-    """The fit that made a model, and its input. The summary needs them; they are not saved."""
-
-    result: Result
-    dataset: DataFrame
-
-
-@dataclass(frozen=True)
 class KCenterSummary:
     """How a model fits its training data: the fields of `KMeansSummary`, and four more.
 
@@ -80,7 +72,8 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
     ['a', 'c']
     """
 
-    def __init__(self, model: Model, training: Training | None = None) -> None:
+    def __init__(self, model: Model, training: tuple[Result, DataFrame] | None = None) -> None:
+        """`training` is the fit and its input. The summary needs them; they are not saved."""
         super().__init__()
         self._model = model
         self._training = training
@@ -106,8 +99,8 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         """How the model fits its training data."""
         if self._training is None:
             raise RuntimeError("a loaded model has no summary; see trainingRadius and lowerBound")
-        result = self._training.result
-        predictions = self.transform(self._training.dataset)
+        result, dataset = self._training
+        predictions = self.transform(dataset)
         return KCenterSummary(
             predictions=predictions,
             cluster=predictions.select(quoted(self.getPredictionCol())),

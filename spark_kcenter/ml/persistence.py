@@ -42,18 +42,8 @@ class KCenterWriter(MLWriter):
 
     def save(self, path: str) -> None:
         """Save to a folder. Unlike Spark's, `overwrite` keeps the old one until this is whole."""
-        metadata = self._metadata()
-        location = locate_as_spark_does(str(path), self.sparkSession)
-        destination = Destination(str(path), location, overwrite=self.shouldOverwrite)
-        with destination.staged() as stage:
-            (stage.new / _METADATA_FILE).write_bytes(json.dumps(metadata).encode() + b"\n")
-            if self._model is not None:
-                save_model(self._model, stage.new)
-
-    def _metadata(self) -> dict[str, Any]:
-        """Return the metadata, with the keys that Spark's `DefaultParamsWriter` writes."""
         params = self._params_to_save()
-        return {
+        metadata = {  # with the keys that Spark's `DefaultParamsWriter` writes
             "class": f"spark_kcenter.{self._public_name}",
             "timestamp": int(time.time() * 1000),
             "sparkVersion": self.sparkSession.version,
@@ -61,6 +51,12 @@ class KCenterWriter(MLWriter):
             "paramMap": params,
             "defaultParamMap": {},
         }
+        location = locate_as_spark_does(str(path), self.sparkSession)
+        destination = Destination(str(path), location, overwrite=self.shouldOverwrite)
+        with destination.staged() as stage:
+            (stage.new / _METADATA_FILE).write_bytes(json.dumps(metadata).encode() + b"\n")
+            if self._model is not None:
+                save_model(self._model, stage.new)
 
     def _params_to_save(self) -> dict[str, Any]:
         """Return the Params that are set, by name, or raise if one cannot be saved as JSON."""

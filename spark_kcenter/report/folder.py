@@ -9,7 +9,6 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import PurePosixPath
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -130,10 +129,6 @@ def _csv(table: pa.Table) -> bytes:
     return csv_header(table) + csv_body(table)
 
 
-def _json(value: Any) -> bytes:
-    return json.dumps(value, default=cell_text).encode() + b"\n"
-
-
 def _geojson(points: Array, properties: pa.Table) -> bytes:
     """Return a GeoJSON feature for each (latitude, longitude), with its row of the table."""
     features = []
@@ -142,4 +137,5 @@ def _geojson(points: Array, properties: pa.Table) -> bytes:
             longitude -= 360
         geometry = {"type": "Point", "coordinates": [longitude, latitude]}
         features.append({"type": "Feature", "geometry": geometry, "properties": as_json_value(row)})
-    return _json({"type": "FeatureCollection", "features": features})
+    collection = {"type": "FeatureCollection", "features": features}
+    return json.dumps(collection, default=cell_text).encode() + b"\n"

@@ -30,7 +30,7 @@ _LOOPBACK = "127.0.0.1"
 _STDOUT_AND_STDERR = (1, 2)  # as file descriptors
 
 # How long a server gets to answer. More suits a slow network; less reports a wrong URL sooner.
-_CONNECT_TIMEOUT_SECONDS = 10
+CONNECT_TIMEOUT_SECONDS = 10
 # How much of the JVM's output an error quotes: enough to search for, without filling the screen.
 _MAX_QUOTED_CHARACTERS = 300
 
@@ -165,7 +165,7 @@ def _check_server_answers(url: str) -> None:
     channel_builder: Any = getattr(client, "DefaultChannelBuilder", client.ChannelBuilder)
     try:
         with channel_builder(url).toChannel() as channel:
-            grpc.channel_ready_future(channel).result(timeout=_CONNECT_TIMEOUT_SECONDS)
+            grpc.channel_ready_future(channel).result(timeout=CONNECT_TIMEOUT_SECONDS)
     except (grpc.FutureTimeoutError, ValueError):
         server, _, _ = url.partition("/;")  # the parameters that follow may hold a token
         raise JobError(f"no Spark Connect server answers at {server}; check --remote") from None

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 # How long a step runs before it checks for executors. Any sooner would warn of a normal start-up.
-_EXECUTOR_WAIT_SECONDS = 10.0
+EXECUTOR_WAIT_SECONDS = 10.0
 
 # Partitions that hold less than this on average cost more in tasks than a shuffle that merges them.
 _TINY_PARTITION_BYTES = 2**18
@@ -102,7 +102,7 @@ class SparkEngine(Engine):
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
-        timer = threading.Timer(_EXECUTOR_WAIT_SECONDS, self._warn_if_no_executors)
+        timer = threading.Timer(EXECUTOR_WAIT_SECONDS, self._warn_if_no_executors)
         timer.daemon = True
         timer.start()
         try:

@@ -8,8 +8,6 @@ import fnmatch
 import re
 from collections.abc import Iterator
 
-ANY_DEPTH = "**"
-
 # As in Spark: a leading "." or "_", unless it is a partition such as "_id=3". Office's lock files,
 # which start with "~$", are hidden as well.
 _HIDDEN_NAME = re.compile(r"\..*|~\$.*|_[^=]*", re.DOTALL)
@@ -44,21 +42,16 @@ def expand_braces(pattern: str) -> Iterator[str]:
         yield from expand_braces(before + choice + after)
 
 
-class NamePattern:
-    """The part of a glob between two slashes, with its braces already expanded.
+def name_matches(name: str, pattern: str) -> bool:
+    """Return whether a name matches the part of a glob between two slashes, which has no braces.
 
     As in a shell, a hidden name matches only if the pattern spells out its first character.
 
-    >>> NamePattern("*").matches("_SUCCESS"), NamePattern("_S*").matches("_SUCCESS")
+    >>> name_matches("_SUCCESS", "*"), name_matches("_SUCCESS", "_S*")
     (False, True)
     """
-
-    def __init__(self, pattern: str) -> None:
-        # fnmatch negates a set with "!", and escapes a character by making a set of it.
-        pattern = pattern.replace("[^", "[!")
-        self._fnmatch_pattern = _ESCAPED_CHARACTER.sub(r"[\1]", pattern)
-
-    def matches(self, name: str) -> bool:
-        if not fnmatch.fnmatchcase(name, self._fnmatch_pattern):
-            return False
-        return not is_hidden(name) or self._fnmatch_pattern.startswith(name[0])
+    # fnmatch negates a set with "!", and escapes a character by making a set of it.
+    pattern = _ESCAPED_CHARACTER.sub(r"[\1]", pattern.replace("[^", "[!"))
+    if not fnmatch.fnmatchcase(name, pattern):
+        return False
+    return not is_hidden(name) or pattern.startswith(name[0])

@@ -38,9 +38,6 @@ class _Base:
     def location_of(self, path: str) -> Location:
         return self.location if path == _BASE_ITSELF else self.location / path
 
-    def name_of(self, path: str) -> str:
-        return self.name if path == _BASE_ITSELF else os.path.join(self.name, path)
-
 
 def list_files(pattern: str, location: Location) -> list[File]:
     """Return the file, the data files below the folder, or the matches of the glob, by name.
@@ -108,14 +105,13 @@ def _match_without_braces(base: _Base, glob: str) -> _Entries:
     matches = {_BASE_ITSELF: Entry(base.location.name, is_folder=True)}
     for part in glob.split("/"):
         folders = _only_folders(matches)
-        if part == globs.ANY_DEPTH:
+        if part == "**":
             matches = folders | _visible_descendants(base, folders)
         else:
-            name_pattern = globs.NamePattern(part)
             matches = {
                 path: entry
                 for path, entry in _children(base, folders).items()
-                if name_pattern.matches(entry.name)
+                if globs.name_matches(entry.name, part)
             }
     return matches
 
@@ -196,7 +192,7 @@ def _list_folder(folder: Location) -> list[Entry]:
 
 
 def _as_input_file(base: _Base, path: str, entry: Entry) -> File:
-    name = base.name_of(path)
+    name = base.name if path == _BASE_ITSELF else os.path.join(base.name, path)
     if entry.size is None:
         raise InputError(f"{name} is not a regular file; the input is read more than once")
     return File(

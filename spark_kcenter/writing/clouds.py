@@ -49,7 +49,8 @@ class CloudOutput:
                 f"{destination.name} can be written only where this program reaches the files "
                 f"itself; {instead}"
             )
-        if not files or not all(_starts_with(file, _MAGIC_BY_SUFFIX[suffix]) for file in files):
+        magic = _MAGIC_BY_SUFFIX[suffix]
+        if not files or not all(file.head(len(magic)) == magic for file in files):
             raise InputError(
                 f"{destination.name} can be written only from input in that format; {instead}"
             )
@@ -87,11 +88,6 @@ class _MaskReader:
         joined = np.concatenate(pieces)
         self._rest = joined[count:]
         return joined[:count]
-
-
-def _starts_with(file: File, magic: bytes) -> bool:
-    with file.open() as stream:
-        return stream.read(len(magic)) == magic
 
 
 def _las_header(file: File) -> Any:

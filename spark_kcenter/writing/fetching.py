@@ -161,17 +161,17 @@ def _fetch_by_value(
     """
     distinct_points, point_ids = _distinct(points)
     most_copies = int(np.bincount(point_ids, minlength=1).max())
-    matches = _collect_matches(source, engine, distinct_points, names, most_copies)
+    matches, position_of = _collect_matches(source, engine, distinct_points, names, most_copies)
 
     copies_taken: Counter[int] = Counter()
     positions = []
     for point_id in point_ids.tolist():
         copies_taken[point_id] += 1
-        position = matches.positions.get((point_id, copies_taken[point_id]))
+        position = position_of.get((point_id, copies_taken[point_id]))
         if position is None:
             raise rows_changed_error(source.name)
         positions.append(position)
-    return matches.table.take(pa.array(positions, pa.int64()))
+    return matches.take(pa.array(positions, pa.int64()))
 
 
 def _distinct(points: Array) -> tuple[Array, Array]:
@@ -183,17 +183,13 @@ def _distinct(points: Array) -> tuple[Array, Array]:
     return np.unique(without_negative_zeros, axis=0, return_inverse=True)
 
 
-class _Matches(NamedTuple):
-    """Rows that equal some points. Copy c, from 1, of point i is at `positions[i, c]`."""
-
-    table: pa.Table
-    positions: dict[tuple[int, int], int]
-
-
 def _collect_matches(
     source: "DataFrameSource", engine: Engine, points: Array, names: Sequence[str], copies: int
-) -> _Matches:
-    """Run a query for the first rows that equal each distinct point, up to `copies` of them."""
+) -> tuple[pa.Table, dict[tuple[int, int], int]]:
+    """Run a query for the first rows that equal each distinct point, up to `copies` of them.
+
+    Return those rows, and the position among them of copy c, from 1, of point i, by (i, c).
+    """
     from pyspark.sql import Window, functions
 
     from ..reading.matching import rows_equal_to
@@ -210,7 +206,7 @@ def _collect_matches(
     table = _collect_as_table(_with_arrow_types(query, source), engine)
     keys = zip(table[point_id].to_pylist(), table[copy].to_pylist(), strict=True)
     positions = {key: position for position, key in enumerate(keys)}
-    return _Matches(table.select(own_columns), positions)
+    return table.select(own_columns), positions
 
 
 def _with_arrow_types(query: "DataFrame", source: Source) -> "DataFrame":

@@ -85,7 +85,8 @@ def _metadata_of(model: Model) -> Metadata:
     version = 2 if version_2_keys else 1  # the oldest that will do, for older releases' sake
     table_keys = {}
     if isinstance(model.sites, CostTable):
-        table_keys = {"table": _table_keys(model.sites)}
+        # How the table was read, so that `assign` and `verify` read theirs the same way.
+        table_keys = {"table": asdict(model.sites.reading) | asdict(model.sites.costs.cell_rule)}
         version = 2 if _is_read_as_written(model.sites) else 3
     version_3_keys = _version_3_keys(model)
     if version_3_keys:
@@ -123,11 +124,6 @@ def _version_3_keys(model: Model) -> Metadata:
     if model.weighing is not None:
         keys["weights"] = asdict(model.weighing)
     return keys
-
-
-def _table_keys(table: CostTable) -> Metadata:
-    """Return how the table was read, so that `assign` and `verify` read theirs the same way."""
-    return asdict(table.reading) | asdict(table.costs.cell_rule)
 
 
 def _is_read_as_written(table: CostTable) -> bool:

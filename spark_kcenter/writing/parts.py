@@ -22,7 +22,7 @@ from ..storage.globs import is_hidden
 from ..storage.location import DirectLocation, Location
 from ..storage.publish import Destination
 from ..storage.publish.parts import check_is_shared
-from .table_formats import DEFAULT_FORMAT, FORMATS, TableFormat, refuse_unwritten_format
+from .table_formats import FORMATS, TableFormat, refuse_unwritten_format
 
 
 class WrittenPart(NamedTuple):
@@ -42,7 +42,7 @@ def format_of(destination: Destination, asked: str | None) -> str:
     suffix = _suffix(destination)
     refuse_unwritten_format(suffix, destination.name)
     if suffix not in FORMATS:
-        return asked or DEFAULT_FORMAT
+        return asked or "parquet"
     if asked is not None and asked != suffix:
         raise InputError(f"--format {asked} contradicts the name {destination.name}; drop one")
     return suffix

@@ -104,7 +104,6 @@ def _open_parquet(stream: IO[bytes]) -> pq.ParquetFile:
 
 # By name, which is both the value of --format and the suffix of a file.
 FORMATS: dict[str, TableFormat] = {"parquet": Parquet(), "csv": Csv()}
-DEFAULT_FORMAT = "parquet"
 
 # Suffixes that promise another format. Any unknown one, as in "run.2", is part of a folder's name.
 _SUFFIXES_NOT_WRITTEN = {

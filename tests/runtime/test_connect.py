@@ -1,5 +1,7 @@
 """What only Spark Connect has: artifacts, plans of limited size, and sessions on one server."""
 
+import itertools
+import logging
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +12,7 @@ from pyspark import SparkFiles, TaskContext
 from spark_kcenter import mrg
 from spark_kcenter.errors import JobError
 from spark_kcenter.runtime import engine_for
-from spark_kcenter.runtime.connect import ConnectEngine, broadcasts, frame_rdd
+from spark_kcenter.runtime.connect import broadcasts, frame_rdd
 from tests.conftest import spread_over
 from tests.oracles import distances
 
@@ -52,7 +54,7 @@ def test_values_too_large_for_a_plan_are_uploaded_once_and_within_a_limit(spark,
             return engine.map_in_tasks("reading", lambda _: shared.value[-1], [0])
 
     assert last_value(large) == [2**21]
-    monkeypatch.setattr(broadcasts, "_MAX_BYTES_FROM_EARLIER_RUNS", large.nbytes)
+    monkeypatch.setattr(broadcasts, "MAX_BYTES_FROM_EARLIER_RUNS", large.nbytes)
     assert last_value(large) == [2**21]
     with pytest.raises(JobError, match="start a new Spark Connect session"):
         last_value(large + 1)
@@ -60,7 +62,7 @@ def test_values_too_large_for_a_plan_are_uploaded_once_and_within_a_limit(spark,
 
 
 def test_a_long_chain_of_stages_does_not_outgrow_a_request(spark, monkeypatch, random):
-    monkeypatch.setattr(frame_rdd, "_MAX_FUNCTION_BYTES_IN_PLAN", 150_000)
+    monkeypatch.setattr(frame_rdd, "MAX_FUNCTION_BYTES_IN_PLAN", 150_000)
     values = random.bytes(100_000)
 
     with engine_for(spark) as engine:
@@ -95,28 +97,31 @@ def test_a_task_is_sent_only_its_own_large_item(spark, tmp_path):
     assert in_last_stage == {(0, 0), (1, 1), (2, 2)}
 
 
-def test_first_fits_in_threads_after_a_first_task_that_failed(new_session, monkeypatch):
-    first_tasks = []
+def test_first_fits_in_threads_after_a_first_task_that_failed(new_session, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "spark_kcenter.progress")
+    line = new_session.range(0, 10, 1, 1).selectExpr("double(id) AS x")
+    ranges = itertools.count()
     uploads = []
+    make_range = new_session.range
     add_artifacts = new_session.addArtifacts
 
-    def fail_once(_):
-        first_tasks.append("run")
-        if len(first_tasks) == 1:
+    def fail_once(*arguments, **keywords):
+        """A session's first task is a job on a range."""
+        if next(ranges) == 0:
             raise JobError("no executor")
+        return make_range(*arguments, **keywords)
 
     def count_upload(*paths, **kinds):
         uploads.append(paths)
         add_artifacts(*paths, **kinds)
 
-    monkeypatch.setattr(ConnectEngine, "_run_first_task", fail_once)
+    monkeypatch.setattr(new_session, "range", fail_once)
     monkeypatch.setattr(new_session, "addArtifacts", count_upload)
-    line = new_session.range(0, 10, 1, 1).selectExpr("double(id) AS x")
 
     with ThreadPoolExecutor(4) as threads:
         fits = [threads.submit(mrg, line, 2) for _ in range(4)]
     results = [fit.result() for fit in fits if fit.exception() is None]
 
     assert [result.centers.tolist() for result in results] == 3 * [[[0], [9]]]
-    assert len(first_tasks) > 1
+    assert caplog.messages.count("sending the package to the server") > 1
     assert len(uploads) == 1

@@ -26,7 +26,7 @@ def test_the_command_with_remote(command, spark, random):
 def test_a_server_that_does_not_answer_is_named_without_its_parameters(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr(session, "_CONNECT_TIMEOUT_SECONDS", 0.2)
+    monkeypatch.setattr(session, "CONNECT_TIMEOUT_SECONDS", 0.2)
     path = tmp_path / "a.csv"
     path.write_text("1\n")
     url = f"sc://127.0.0.1:{free_port()}"
@@ -40,7 +40,7 @@ def test_a_server_that_does_not_answer_is_named_without_its_parameters(
 
 @pytest.mark.classic
 def test_a_master_without_executors_is_named(spark, monkeypatch, caplog):
-    monkeypatch.setattr(spark_engine, "_EXECUTOR_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr(spark_engine, "EXECUTOR_WAIT_SECONDS", 0.01)
     caplog.set_level(logging.WARNING)
     engine = engine_for(spark)
     warning = "waiting for executors from local"

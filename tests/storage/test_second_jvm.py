@@ -1,6 +1,8 @@
 """The JVM beside an executor, and what is sent to it. test_storage.py runs it on a cluster."""
 
 import pickle
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,22 +13,27 @@ from spark_kcenter.storage.hadoop.client import client_for
 from spark_kcenter.storage.hadoop.settings import SessionSettings
 
 
-def test_java_is_found_where_it_is_process_1(monkeypatch):
-    processes = {7: (1, ["python", "-m", "pyspark.daemon"]), 1: (0, ["/bin/java", "Executor"])}
-    monkeypatch.setattr("os.getppid", lambda: 7)
-    monkeypatch.setattr(sidecar, "_parent_and_command", processes.get)
-    assert sidecar._executor_command() == ["/bin/java", "Executor"]
-
-
-def test_a_start_that_failed_is_not_taken_for_a_running_jvm(monkeypatch, tmp_path):
+@pytest.mark.skipif(sys.platform != "linux", reason="the processes are described as in /proc")
+def test_java_is_found_as_process_1_and_a_failed_start_is_not_taken_for_a_running_jvm(
+    monkeypatch, tmp_path
+):
     java = tmp_path / "java"
     java.write_text("#!/bin/sh\necho Could not reserve enough space\n")
     java.chmod(0o755)
+    processes = {  # as in a container
+        "/proc/7/stat": "7 (python) S 1 7",
+        "/proc/7/cmdline": "python\0-m\0pyspark.daemon\0",
+        "/proc/1/stat": "1 (java) S 0 1",
+        "/proc/1/cmdline": f"{java}\0Executor\0",
+    }
+    monkeypatch.setattr("os.getppid", lambda: 7)
     monkeypatch.setattr("pyspark.SparkFiles.getRootDirectory", lambda: str(tmp_path))
-    monkeypatch.setattr(sidecar, "_executor_command", lambda: [str(java)])
-    for _ in range(2):
-        with pytest.raises(JobError, match=r"cannot start .*\(Could not reserve enough space\)"):
-            sidecar.sidecar_address("someone")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_text", lambda path: processes[str(path)])
+        patch.setattr(Path, "read_bytes", lambda path: processes[str(path)].encode())
+        for _ in range(2):
+            with pytest.raises(JobError, match=r"cannot start .*\(Could not reserve enough space"):
+                sidecar.sidecar_address("someone")
 
 
 @pytest.mark.classic

@@ -36,7 +36,7 @@ class FileRange(NamedTuple):
 Share = list[FileRange]
 
 
-class _Cut(NamedTuple):
+class _Boundary(NamedTuple):
     """Where one share ends and the next begins: a file's index, and an offset in that file."""
 
     file: int
@@ -64,11 +64,11 @@ def cut_into_shares(
 
 def _choose_cuts(
     files: list[MappedFile], lengths: list[int], count: int, *, by_rows: bool
-) -> list[_Cut]:
+) -> list[_Boundary]:
     """Return `count + 1` cuts in order, each as near to an even one as its file's format allows."""
     file_starts = [0, *accumulate(lengths)]
     total_length = file_starts.pop()
-    cuts = [_Cut(0, 0)]
+    cuts = [_Boundary(0, 0)]
     for position in even_offsets(total_length, count)[1:-1]:
         index = bisect_right(file_starts, position) - 1
         offset = position - file_starts[index]
@@ -80,8 +80,8 @@ def _choose_cuts(
         else:
             is_nearer_the_end = 2 * offset > lengths[index]
             offset = lengths[index] if is_nearer_the_end else 0
-        cuts.append(max(cuts[-1], _Cut(index, offset)))
-    cuts.append(_Cut(len(files) - 1, lengths[-1]))
+        cuts.append(max(cuts[-1], _Boundary(index, offset)))
+    cuts.append(_Boundary(len(files) - 1, lengths[-1]))
     return cuts
 
 

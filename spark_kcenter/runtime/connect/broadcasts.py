@@ -24,7 +24,7 @@ from ..engine import T
 # each task, and the server remembers its last few plans.
 _MAX_VALUE_BYTES_IN_PLAN = 2**24
 # A run uploads nothing more if earlier ones have left this much, rather than fill the disks.
-_MAX_BYTES_FROM_EARLIER_RUNS = 2**33
+MAX_BYTES_FROM_EARLIER_RUNS = 2**33
 
 _artifact_sizes_by_session: WeakKeyDictionary[SparkSession, dict[str, int]] = WeakKeyDictionary()
 _uploading = threading.Lock()
@@ -74,7 +74,7 @@ class Sender:
         with _uploading:
             if name in self._artifact_sizes:
                 return name
-            if self._bytes_from_earlier_runs >= _MAX_BYTES_FROM_EARLIER_RUNS:
+            if self._bytes_from_earlier_runs >= MAX_BYTES_FROM_EARLIER_RUNS:
                 raise JobError(
                     f"earlier runs have left {self._bytes_from_earlier_runs / 2**30:.0f} GB of "
                     "large values on the server, which only the session's end frees; start a new "

@@ -31,7 +31,7 @@ Batches = Iterator[pa.RecordBatch]
 Partitions = Iterator[tuple[int, Iterable[T]]]  # each partition's index, and its items
 
 # A plan holds the functions of all stages that lead to it, and a request may take 128 MB at most.
-_MAX_FUNCTION_BYTES_IN_PLAN = 2**26
+MAX_FUNCTION_BYTES_IN_PLAN = 2**26
 _BYTES_OF_A_SMALL_FUNCTION = 2**16  # which is never worth an artifact, however full the plan is
 
 
@@ -54,7 +54,7 @@ class Plan:
 
     def with_stage(self, stage: Callable[[Batches], Batches]) -> Self:
         """Return the plan after a Python function that turns its batches into batches of cells."""
-        room = max(_BYTES_OF_A_SMALL_FUNCTION, _MAX_FUNCTION_BYTES_IN_PLAN - self.function_bytes)
+        room = max(_BYTES_OF_A_SMALL_FUNCTION, MAX_FUNCTION_BYTES_IN_PLAN - self.function_bytes)
         # Spark finds a cache by comparing plans, with the pickles of their functions. So the stage
         # is pickled only once; and it gets an id, or equal runs would free each other's caches.
         parcel = self.sender.send(stage, room)

@@ -31,12 +31,6 @@ FAIL_FAST_SETTINGS = {
 }
 
 
-class _PerThread(threading.local):
-    """What threads cannot share: a transfer file has a single position."""
-
-    transfer_file: TransferFile | None = None
-
-
 class Client:
     """A Hadoop configuration in a JVM, with the classes and file systems looked up so far."""
 
@@ -54,7 +48,7 @@ class Client:
 
         self._configuration = self._parse_configuration([task_xml, settings.xml()])
         self._file_systems: dict[str, Any] = {}
-        self._per_thread = _PerThread()
+        self._per_thread = threading.local()  # A transfer file has a single position.
         if uses_sidecar:  # The driver's JVM is logged in already.
             self._log_in(settings.tokens)
 
@@ -74,7 +68,7 @@ class Client:
 
     def transfer_file(self) -> TransferFile:
         """Return the calling thread's transfer file, which is made on first use."""
-        if self._per_thread.transfer_file is None:
+        if not hasattr(self._per_thread, "transfer_file"):
             self._per_thread.transfer_file = TransferFile(self._java_class)
         return self._per_thread.transfer_file
 

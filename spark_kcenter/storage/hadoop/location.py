@@ -6,6 +6,7 @@ here make as few as they can.
 
 import hashlib
 import io
+import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -148,9 +149,8 @@ class HadoopLocation(DirectLocation):
             raise OSError(f"could not rename {self} to {target}")
 
     def delete(self) -> None:
-        recursive = True  # Py4J takes no keyword arguments.
         with self._calling_java() as java:
-            was_deleted = java.file_system.delete(java.path, recursive)
+            was_deleted = java.file_system.delete(java.path, True)  # recursively
         # Hadoop answers "false" both for a missing path and for one that it could not delete.
         if not was_deleted and self.entry() is not None:
             raise OSError(f"could not delete {self}")
@@ -220,16 +220,12 @@ def _parse_status(match: re.Match[str]) -> Entry:
     is_folder = match["is_folder"] == "true"
     size = None if is_folder else int(match["size"] or 0)
     modified = int(match["modified"]) * NANOSECONDS_PER_MILLISECOND
-    return Entry(_last_part(match["uri"]), is_folder, size, modified)
+    return Entry(posixpath.basename(match["uri"]), is_folder, size, modified)
 
 
 def _query_status(status: Any) -> Entry:
     """Return the entry for a Java FileStatus, by asking it for each field."""
-    name = _last_part(status.getPath().toString())
+    name = posixpath.basename(status.getPath().toString())
     is_folder = status.isDirectory()
     size = None if is_folder else status.getLen()
     return Entry(name, is_folder, size, status.getModificationTime() * NANOSECONDS_PER_MILLISECOND)
-
-
-def _last_part(uri: str) -> str:
-    return uri.rpartition("/")[2]

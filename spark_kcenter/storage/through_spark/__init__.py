@@ -5,7 +5,6 @@ That is slower than Hadoop's client in `hadoop`, and cannot rename or delete, bu
 
 - `location` lists, reads and writes small files for a Spark Connect client, which has no JVM.
 - `copies` brings files of any size to the tasks.
-- `paths` translates between paths and what Spark's readers take and report.
 """
 
 from .location import SparkLocation

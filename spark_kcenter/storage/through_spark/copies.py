@@ -34,8 +34,7 @@ from ..hadoop.failures import explaining_failures
 from ..location import NANOSECONDS_PER_MILLISECOND, Entry
 from ..mounted import Mounted
 from ..route import Route, Span
-from .location import READER_OPTIONS, list_with_spark
-from .paths import as_glob, from_reported
+from .location import READER_OPTIONS, as_glob, from_reported, list_with_spark
 
 T = TypeVar("T")
 

@@ -10,6 +10,7 @@ import re
 import uuid
 from dataclasses import dataclass, field, replace
 from typing import IO, Any, Self
+from urllib.parse import unquote
 from weakref import WeakKeyDictionary
 
 from pyspark.errors import PySparkException
@@ -21,7 +22,6 @@ from ..hadoop.client import FAIL_FAST_SETTINGS
 from ..hadoop.failures import explaining_failures
 from ..layouts import HIDDEN_TELLTALE_NAMES
 from ..location import NANOSECONDS_PER_MILLISECOND, Entry, Location, root_of
-from .paths import as_glob, from_reported
 
 # Folders named key=value add no columns, and no file is passed over, whatever the session says.
 READER_OPTIONS: dict[str, Any] = {
@@ -156,6 +156,25 @@ class SparkLocation(Location):
     def _session(self) -> SparkSession:
         assert self.spark is not None, "a task cannot use this Location"
         return self.spark
+
+
+def as_glob(path: str) -> str:
+    r"""Return a glob that matches only this path, as Spark's readers take every path for a glob.
+
+    >>> print(as_glob("s3a://bucket/run[1]"))
+    s3a://bucket/run\[1\]
+    """
+    return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)
+
+
+def from_reported(uri: str) -> str:
+    """Return the `Location.path` for a URI from `inputFiles` or from the column `_metadata`.
+
+    >>> from_reported("file:///my%20data/a.csv"), from_reported("hdfs://host/a+b")
+    ('/my data/a.csv', 'hdfs://host/a+b')
+    """
+    path = unquote(uri).removeprefix("file:")
+    return re.sub("^([^/]*)///", r"\1/", path)  # Hadoop prints an empty authority in two ways.
 
 
 def list_with_spark(spark: SparkSession, globs: list[str]) -> dict[str, Entry]:
