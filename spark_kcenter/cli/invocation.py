@@ -18,7 +18,7 @@ from ..reading.sources.opening import open_input
 from ..runtime.session import connect_to, start_session, was_submitted
 from ..storage import Location, is_uri, locate, locate_input
 from ..storage.publish import Destination
-from .placement import Placement, can_thin_in_process, is_worth_spark, place_fit
+from .placement import can_thin_in_process, fit_needs_spark, is_worth_spark
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -109,14 +109,13 @@ class Invocation:
         """Return the source on the engine where its fit should run, unless it is on Spark."""
         if source.spark is not None or not isinstance(source, FileSource):
             return source
-        placement = place_fit(
-            source, options, values_per_row, spark_requested=self._spark_requested
-        )
-        if placement is Placement.SPARK:
+        if fit_needs_spark(source, options, values_per_row, spark_requested=self._spark_requested):
             return source.with_session(self.spark)
-        if placement is Placement.SIMULATED_SPARK:
-            return source.with_simulated_spark()
-        return source
+        if options.algorithm == "gon":
+            return source
+        # The centers of MRG and EIM depend on the partitions, and should not depend on whether
+        # Spark was started. So they get the partitions that local[*] would make.
+        return source.with_simulated_spark()
 
     @property
     def _spark_requested(self) -> bool:

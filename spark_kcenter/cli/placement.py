@@ -7,8 +7,6 @@ before any row is loaded. A job whose input needs Spark anyway, such as a URI, n
 These functions only decide. `invocation.py` starts the session.
 """
 
-from enum import Enum, auto
-
 from ..kernels.arrays import FEW_DIMENSIONS
 from ..kernels.choosing import metric_class
 from ..options import Options
@@ -40,28 +38,19 @@ _PASSES_OVER_A_TABLE = 10  # about; each looks up every cell at most once
 _MAX_CENTERS_COMPARED_WITH_BOXES = 3000
 
 
-class Placement(Enum):
-    """Where a fit runs."""
-
-    SPARK = auto()
-    THIS_PROCESS = auto()
-    # Also in this process, but with the partitions that local[*] would make. The centers of MRG and
-    # EIM depend on the partitions, and should not depend on whether Spark was started.
-    SIMULATED_SPARK = auto()
-
-
-def place_fit(
+def fit_needs_spark(
     files: FileSource, options: Options, values_per_row: int, *, spark_requested: bool
-) -> Placement:
-    """Decide where to fit local files, of which `values_per_row` numbers in each row are used."""
+) -> bool:
+    """Return whether to fit local files on Spark, using `values_per_row` numbers of each row."""
     if options.algorithm == "gon":
-        return _place_gon(files, options, spark_requested=spark_requested)
-    multiply_adds = _estimate_multiply_adds(files, options, values_per_row)
-    is_slow = multiply_adds > _MAX_LOCAL_MULTIPLY_ADDS
+        # GON is sequential, so naming a master is not enough: Spark would only bring the rows back
+        # to the driver. With a capacity as well, GON can run there in passes.
+        exceeds_memory = _GON_MEMORY_PER_FILE_BYTE * files.size > machine_memory()
+        may_run_in_passes = spark_requested and options.capacity is not None
+        return exceeds_memory or may_run_in_passes
+    is_slow = _estimate_multiply_adds(files, options, values_per_row) > _MAX_LOCAL_MULTIPLY_ADDS
     is_large = is_worth_spark(size_as_text(files.estimated_value_count))
-    if spark_requested or is_slow or is_large:
-        return Placement.SPARK
-    return Placement.SIMULATED_SPARK
+    return spark_requested or is_slow or is_large
 
 
 def is_worth_spark(size_in_bytes: int) -> bool:
@@ -77,19 +66,6 @@ def can_thin_in_process(files: FileSource) -> bool:
 def size_as_text(value_count: float) -> int:
     """Return the fewest bytes that this many numbers take in a text file."""
     return int(_TEXT_BYTES_PER_VALUE * value_count)
-
-
-def _place_gon(files: FileSource, options: Options, *, spark_requested: bool) -> Placement:
-    """Keep GON in this process unless one machine cannot, or may not, hold the rows.
-
-    GON is sequential, so naming a master is not enough: Spark would only bring the rows back to the
-    driver. With a capacity as well, GON can run there in passes.
-    """
-    exceeds_memory = _GON_MEMORY_PER_FILE_BYTE * files.size > machine_memory()
-    may_run_in_passes = spark_requested and options.capacity is not None
-    if exceeds_memory or may_run_in_passes:
-        return Placement.SPARK
-    return Placement.THIS_PROCESS
 
 
 def _estimate_multiply_adds(files: FileSource, options: Options, values_per_row: int) -> float:

@@ -64,6 +64,12 @@ def stored_file(place: Location) -> Location | None:
     return place / parts[0].name if len(parts) == 1 else None
 
 
+def read_stored(place: Location) -> bytes | None:
+    """Return the content of the `stored_file` at this path, or None if there is none."""
+    file = stored_file(place)
+    return None if file is None else file.read_bytes()
+
+
 def first_foreign_file(folder: Location) -> str | None:
     """Return the relative path of a file below the folder that is not our output, if any."""
     replaceable = _MANIFEST_NAMES | _FILE_BROWSER_LITTER

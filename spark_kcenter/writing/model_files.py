@@ -32,7 +32,7 @@ from ..problem.weights import Weighing
 from ..problem.witness_rule import WitnessRule
 from ..rows import Rows, WeightedRows
 from ..storage import Location
-from ..storage.guards import UNFINISHED, stored_file, unfinished_error
+from ..storage.guards import UNFINISHED, read_stored, stored_file, unfinished_error
 
 FORMAT = "spark-kcenter-model"
 NEWEST_VERSION = 3
@@ -208,10 +208,9 @@ def _read_files(folder: Location, metadata_file: Location) -> tuple[Metadata, Ar
             f"{folder} has model format {metadata['version']}, newer than the {NEWEST_VERSION} "
             "that this release reads; upgrade spark-kcenter"
         )
-    arrays_file = stored_file(folder / ARRAYS_FILE)
-    if arrays_file is None:
+    npz_bytes = read_stored(folder / ARRAYS_FILE)
+    if npz_bytes is None:
         raise ValueError(f"it has no {ARRAYS_FILE}")
-    npz_bytes = arrays_file.read_bytes()
     saved_checksum = metadata.pop("sha256")
     if saved_checksum != _checksum(metadata, npz_bytes):
         raise ValueError("its checksum does not match")

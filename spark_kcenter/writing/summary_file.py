@@ -10,7 +10,7 @@ from ..errors import DamagedModel
 from ..kernels.arrays import Array
 from ..model import Model
 from ..storage import Location
-from ..storage.guards import stored_file
+from ..storage.guards import read_stored
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -76,7 +76,7 @@ def save_summary(result: "Result", folder: Location) -> None:
 def load_summary(folder: Location, model: Model) -> dict[str, Any] | None:
     """Return the summary that was saved beside the model, or None if there is none."""
     file = folder / SUMMARY_FILE
-    content = file.run(lambda: _read_if_present(file))
+    content = file.run(lambda: read_stored(file))
     if content is None:
         return None
     try:
@@ -87,8 +87,3 @@ def load_summary(folder: Location, model: Model) -> dict[str, Any] | None:
     except (ValueError, LookupError, TypeError):
         pass
     raise DamagedModel(f"{file} is damaged, or is of another model; restore it, or delete it")
-
-
-def _read_if_present(place: Location) -> bytes | None:
-    file = stored_file(place)
-    return None if file is None else file.read_bytes()

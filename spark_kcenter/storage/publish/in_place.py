@@ -14,7 +14,7 @@ from ..guards import MANIFEST, encode_manifest, first_foreign_file
 from ..location import DirectLocation, Location
 from ..mounted import Mounted
 from .parts import Join, PartWriter
-from .scratch import contents_at
+from .scratch import output_at
 
 
 @dataclass(frozen=True)
@@ -52,21 +52,21 @@ class InPlace:
         with tempfile.TemporaryDirectory(prefix="spark-kcenter-") as temporary:
             new = Mounted(temporary) / "new"
             yield new
-            contents = contents_at(new)
-        assert isinstance(contents, dict), "Spark's own writers make only folders"
-        contents_by_name = {path.partition("/")[0]: content for path, content in contents.items()}
-        assert len(contents_by_name) == len(contents), "a folder has several files"
+            files = output_at(new)
+            assert isinstance(files, dict), "Spark's own writers make only folders"
+            contents = {path.partition("/")[0]: file.read_bytes() for path, file in files.items()}
+        assert len(contents) == len(files), "a folder has several files"
 
         self.check_writable()
         target = self.location.afresh()
         old_names = {entry.name for entry in target.entries()}  # the manifest is hidden from this
-        (target / MANIFEST).write_bytes(encode_manifest(old_names.union(contents_by_name)))
+        (target / MANIFEST).write_bytes(encode_manifest(old_names.union(contents)))
         # "model.json" sorts after Spark ML's "metadata". It goes before that and comes after it, so
         # that after a failure a model never opens without its Params.
         for name in sorted(old_names, reverse=True):
             (target / name).delete()
-        for name in sorted(contents_by_name):
-            (target / name).write_bytes(contents_by_name[name])
+        for name in sorted(contents):
+            (target / name).write_bytes(contents[name])
 
     def publish_parts(self, writer: PartWriter, join: Join | None) -> None:
         """Have Spark's own writers make a folder of parts, which keep Spark's names."""

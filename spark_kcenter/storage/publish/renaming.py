@@ -23,7 +23,6 @@ from .once import run_once
 from .parts import Join, PartWriter
 from .scratch import (
     Output,
-    contents_at,
     output_at,
     own_prefix,
     random_token,
@@ -109,11 +108,17 @@ class Renaming:
         # Under Spark Connect, a repeated task could rewrite a file while it is being published.
         # So the files are gathered on the client, and written by the one task that publishes them.
         with tempfile.TemporaryDirectory(prefix="spark-kcenter-") as temporary:
-            new = Mounted(temporary) / "new"
-            yield new
-            contents = contents_at(new)
+            local = Mounted(temporary)
+            yield local / "new"
+            contents = {path: (local / path).read_bytes() for path in local.files()}
         with scratch_folder(self.location) as scratch:
-            self._publish(scratch, partial(_write_contents, contents, scratch / "new"))
+
+            def write_contents() -> Output:
+                for path, content in contents.items():
+                    (scratch / path).write_bytes(content)
+                return output_at(scratch / "new")
+
+            self._publish(scratch, write_contents)
 
     def publish_parts(self, writer: PartWriter, join: Join | None) -> None:
         """Have the parts written, and publish them as a folder, or with `join` as one file."""
@@ -198,13 +203,3 @@ def move_into(files: dict[str, DirectLocation], target: DirectLocation) -> None:
     for folder in {(target / path).parent for path in files}:
         folder.make_folder()
     target.each(lambda path: files[path].rename(target / path), list(files))
-
-
-def _write_contents(contents: bytes | dict[str, bytes], target: DirectLocation) -> Output:
-    """Write what `contents_at` returned."""
-    if isinstance(contents, bytes):
-        target.write_bytes(contents)
-        return target
-    for path, content in contents.items():
-        (target / path).write_bytes(content)
-    return {path: target / path for path in contents}

@@ -99,11 +99,3 @@ def output_at(staged: DirectLocation) -> Output:
     if entry.is_folder:
         return {path: staged / path for path in staged.files()}
     return staged
-
-
-def contents_at(staged: DirectLocation) -> bytes | dict[str, bytes]:
-    """Return the bytes of that file, or of each of those files."""
-    output = output_at(staged)
-    if isinstance(output, DirectLocation):
-        return output.read_bytes()
-    return {path: file.read_bytes() for path, file in output.items()}
