@@ -1,6 +1,8 @@
 """What a Destination may delete and replace, on a mounted file system and without Spark."""
 
 import os
+import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,9 +12,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_kcenter import InputError
+from spark_kcenter.runtime import engine_for
 from spark_kcenter.storage import Mounted
 from spark_kcenter.storage.guards import PARQUET_MARK
 from spark_kcenter.storage.publish import Destination
+from spark_kcenter.writing.parts import write_tables
 
 
 def destination_at(path):
@@ -48,3 +52,24 @@ def test_only_the_scratch_folders_of_dead_runs_on_this_host_are_deleted(tmp_path
     with destination_at(tmp_path / "out").staged() as stage:
         (stage.new / "a.csv").write_bytes(b"x\n1\n")
     assert set(os.listdir(tmp_path)) == {"out", *in_use}
+
+
+def test_the_driver_copies_only_from_files_that_it_reaches(tmp_path):
+    destination = destination_at(tmp_path / "out.las")
+    here = Mounted.at(tmp_path / "a.las")
+    on_server = Mounted(here.path, server_runner=lambda work: work())
+    assert destination.can_copy_from([here])
+    assert not destination.can_copy_from([here, on_server])
+
+
+def test_tasks_that_cannot_see_the_scratch_folder_say_so(tmp_path):
+    def without_the_scratch_folder(_):
+        (scratch,) = tmp_path.iterdir()
+        shutil.rmtree(scratch)
+        return pa.table({"x": [1]})
+
+    engine = engine_for(None)
+    tables = engine.parallelize([0]).map(without_the_scratch_folder)
+    with pytest.raises(InputError, match=re.escape(f"the executors cannot see {tmp_path};")):
+        write_tables(tables, engine, destination_at(tmp_path / "out"), "csv")
+    assert os.listdir(tmp_path) == []
