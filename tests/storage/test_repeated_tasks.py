@@ -143,3 +143,10 @@ def test_two_writers_in_one_process_keep_their_own_scratch_folders(tmp_path):
         (first.new / "a").write_bytes(b"first")
         (second.new / "a").write_bytes(b"second")
     assert (tmp_path / "out" / "a").read_bytes() == b"first"  # which was published last
+
+
+def test_a_client_writes_nothing_on_the_server_until_it_publishes(place):
+    with destination_by(twice, place, "out").staged() as stage:
+        (stage.new / "a").write_bytes(b"new")
+        assert place.files() == []
+    assert place.read("out/a") == b"new"
