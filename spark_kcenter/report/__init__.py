@@ -1,6 +1,6 @@
 """What people read of a result: the summary, the report, and the folder that holds them.
 
-`summary.py` puts a result in words and JSON, and `folder.py` writes the files of `fit --output`.
+`summary.py` puts a result in words, and `folder.py` writes the files of `fit --output`.
 One of those is the report, which `page.py` lays out from a main picture (`picture.py`), small
 charts (`charts.py`) and tables. All that they know of the rows comes from one pass, `overview.py`.
 """

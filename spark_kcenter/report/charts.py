@@ -1,7 +1,6 @@
 """The report's small charts. A new one is a function here, and a clause in `small_charts`."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..kernels.arrays import Array
 from ..result import Result
 from .overview import HISTOGRAM_BINS, Overview
 from .summary import counted, served_share, with_unit
-from .svg import Axis, Plot, Range, range_around, round_ticks, tick_label
+from .svg import Axis, Picture, Plot, Range, range_around, round_ticks, tick_label
 
 _WIDTH = 270  # pixels; with their margins, three charts fill the page's width
 _HEIGHT = 190
@@ -39,31 +38,25 @@ _QUOTED_WEIGHT_SHARES = (0.5, 0.8)  # whose distances are quoted, if they are be
 _MOST_RADII_SHOWN = 2  # on the curve of weight, so that far outliers do not squeeze it
 
 
-class Chart(NamedTuple):
-    title: str
-    svg: str
-    caption: str
-
-
-def small_charts(result: Result, overview: Overview) -> list[Chart]:
-    """Return the charts in which this result has something to show."""
-    charts = []
+def small_charts(result: Result, overview: Overview) -> dict[str, Picture]:
+    """Return, by title, the charts in which this result has something to show."""
+    charts = {}
     if result.cluster_weights is not None and result.radius > 0:
-        charts.append(_weight_within_reach(result, overview))
+        charts["Weight within reach"] = _weight_within_reach(result, overview)
     # Until every place is reached the radius is infinite, and at 0 there is nothing to close in on.
     history = [progress for progress in result.history if 0 < progress.radius < math.inf]
     if len(history) > 1:
-        charts.append(_refinement(result, history))
+        charts["Refinement"] = _refinement(result, history)
     if result.pick_distances is not None and result.k >= _LEAST_K_FOR_A_CURVE:
-        charts.append(_radius_over_k(result, result.pick_distances))
+        charts["Radius over k"] = _radius_over_k(result, result.pick_distances)
     if len(result.cluster_sizes) > 1:
-        charts.append(_cluster_sizes(result))
+        charts["Cluster sizes"] = _cluster_sizes(result)
     if result.radius > 0:
-        charts.append(_distances(result, overview))
+        charts["Distances"] = _distances(result, overview)
     return charts
 
 
-def _weight_within_reach(result: Result, overview: Overview) -> Chart:
+def _weight_within_reach(result: Result, overview: Overview) -> Picture:
     """Chart the share of all weight that is within each distance of a center."""
     weights = overview.distance_weights
     farthest = min(weights.distances[-1], _MOST_RADII_SHOWN * result.radius)
@@ -80,10 +73,10 @@ def _weight_within_reach(result: Result, overview: Overview) -> Chart:
         distance = weights.quantile(share)
         if distance < result.radius:
             caption += f", {share:.0%} within {with_unit(distance, result)}"
-    return Chart("Weight within reach", svg, f"{caption}.")
+    return Picture(svg, f"{caption}.")
 
 
-def _refinement(result: Result, history: list[Progress]) -> Chart:
+def _refinement(result: Result, history: list[Progress]) -> Picture:
     """Chart the radius and the lower bound as they close in on the optimum, pass by pass."""
     passes = np.array([progress.passes for progress in history])
     radii = np.array([progress.radius for progress in history])
@@ -101,10 +94,10 @@ def _refinement(result: Result, history: list[Progress]) -> Chart:
     svg = plot.render(
         Axis("pass", _whole_ticks(last_pass, _X_TICKS)), Axis(_distance_title("distance", result))
     )
-    return Chart("Refinement", svg, "The best possible radius lies in the shaded band.")
+    return Picture(svg, "The best possible radius lies in the shaded band.")
 
 
-def _radius_over_k(result: Result, pick_distances: Array) -> Chart:
+def _radius_over_k(result: Result, pick_distances: Array) -> Picture:
     """Chart the radius that the first j centers leave, which is the distance of pick j + 1."""
     radii = np.append(pick_distances[1:], result.radius)
     title = _distance_title("radius", result)
@@ -115,7 +108,7 @@ def _radius_over_k(result: Result, pick_distances: Array) -> Chart:
     caption = "Where the curve flattens, more centers buy little."
     if result.rounds != 1:
         caption += " Short of the last k, it is measured on the final sample."
-    return Chart("Radius over k", svg, caption)
+    return Picture(svg, caption)
 
 
 def _linear_curve(radii: Array, y_title: str) -> str:
@@ -143,17 +136,17 @@ def _logarithmic_curve(radii: Array, y_title: str) -> str:
     )
 
 
-def _cluster_sizes(result: Result) -> Chart:
+def _cluster_sizes(result: Result) -> Picture:
     """Chart the clusters' sizes. If they are many, a bar stands for several: it is the largest."""
     sizes = np.sort(result.cluster_sizes)[::-1]
     edges = np.unique(np.linspace(0, len(sizes), _MOST_MARKS + 1).astype(int))
     x_axis = Axis("clusters, largest first", _whole_ticks(len(sizes), _X_TICKS))
     svg = _bars_of_rows(edges, sizes[edges[:-1]], x_axis)
     median = int(np.median(sizes))
-    return Chart("Cluster sizes", svg, f"The median cluster has {counted(median, 'row')}.")
+    return Picture(svg, f"The median cluster has {counted(median, 'row')}.")
 
 
-def _distances(result: Result, overview: Overview) -> Chart:
+def _distances(result: Result, overview: Overview) -> Picture:
     """Chart the histogram of the rows' distances to their centers."""
     edges = np.linspace(0, result.radius, HISTOGRAM_BINS + 1)
     x_axis = Axis(_distance_title("distance to the nearest center", result))
@@ -161,7 +154,7 @@ def _distances(result: Result, overview: Overview) -> Chart:
     quantile = overview.distance_counts.quantile(_BULK_SHARE)  # rounded up, maybe past the radius
     bulk_distance = with_unit(min(quantile, result.radius), result)
     caption = f"{_BULK_SHARE:.0%} of rows are within {bulk_distance} of a center."
-    return Chart("Distances", svg, caption)
+    return Picture(svg, caption)
 
 
 def _bars_of_rows(edges: Array, row_counts: Array, x_axis: Axis) -> str:

@@ -33,7 +33,10 @@ def draw_cost_lanes(result: Result, overview: Overview, site_names: Sequence[str
     site_numbers = model.all_centers[:, 0]
     clusters = largest(result.cluster_radii, _MOST_LANES)
 
-    plot = _empty_plot(len(clusters), result.radius)
+    # Lane i lies between y = -i and y = -i - 1.
+    height = max(_LEAST_HEIGHT, _LANE_HEIGHT * len(clusters))
+    highest_cost = _AXIS_LENGTH * result.radius if result.radius > 0 else 1
+    plot = Plot(PAGE_WIDTH, height, Range(0, highest_cost), Range(-len(clusters), 0))
     for lane, cluster in enumerate(clusters):
         is_member = labels == cluster
         positions = np.column_stack([costs[is_member], -lane - depths[is_member]])
@@ -43,19 +46,9 @@ def draw_cost_lanes(result: Result, overview: Overview, site_names: Sequence[str
         plot.text(plot.x.high, level, name, "tag end", dx=-_NAME_INSET, dy=HALF_TEXT_HEIGHT)
     plot.line(np.full(2, result.radius), np.array(plot.y), "ring")
     svg = plot.render(Axis("cost to the nearest site"), Axis("site", ticks=[]))
-    return Picture(svg, _caption(result, overview))
 
-
-def _empty_plot(lanes: int, radius: float) -> Plot:
-    """Return a plot in which lane i lies between y = -i and y = -i - 1."""
-    height = max(_LEAST_HEIGHT, _LANE_HEIGHT * lanes)
-    highest_cost = _AXIS_LENGTH * radius if radius > 0 else 1
-    return Plot(PAGE_WIDTH, height, Range(0, highest_cost), Range(-lanes, 0))
-
-
-def _caption(result: Result, overview: Overview) -> str:
     place = "place" if len(overview.sample) == result.n else "sampled or badly served place"
     caption = f"A lane for each site, and a dot for each {place}. The red line is the radius."
     if len(result.cluster_radii) > _MOST_LANES:
         caption += f" The {_MOST_LANES} with the highest costs are shown."
-    return caption
+    return Picture(svg, caption)

@@ -20,7 +20,9 @@ def outlier_hint(result: Result, overview: Overview) -> str | None:
         return None
 
     far_rows = int(overview.histogram[HISTOGRAM_BINS // 2 :].sum())
-    tiny_sizes = _sizes_of_tiny_clusters(result)
+    sizes = result.cluster_sizes[: result.k]  # without those of initial centers
+    mean_size = result.n / max(result.k, 1)
+    tiny_sizes = sizes[sizes <= mean_size / _TINY_CLUSTER_RATIO].tolist()
     isolated_rows = sum(tiny_sizes)
     if far_rows <= result.n / _RARE_ONE_IN:
         reason = f"Only {counted(far_rows, 'row')} lie beyond half the radius"
@@ -31,12 +33,3 @@ def outlier_hint(result: Result, overview: Overview) -> str | None:
     else:
         return None
     return f"{reason}. If those are noise, try --outliers {max(suspects, 1)}."
-
-
-def _sizes_of_tiny_clusters(result: Result) -> list[int]:
-    """Return the row counts of the tiny clusters. Those of initial centers are not considered."""
-    if result.k == 0:
-        return []
-    sizes = result.cluster_sizes[: result.k]
-    mean_size = result.n / result.k
-    return sizes[sizes <= mean_size / _TINY_CLUSTER_RATIO].tolist()

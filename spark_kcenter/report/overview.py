@@ -93,7 +93,8 @@ class Overview:
 def overview_of(data: Dataset[Rows], model: Model, outlier_count: int) -> Overview:
     """Measure every row against the model's centers, in one pass."""
     n = data.n
-    sample_size = _sample_size(data)
+    sendable = _SAMPLE_RESULT_SHARE * sendable_rows(data.width, data.engine) + 1
+    sample_size = int(min(_SAMPLE_ROWS, _SAMPLE_VALUES // data.width, sendable))
     if outlier_count > MOST_LISTED_OUTLIERS:
         outlier_count = min(_FARTHEST_UNLISTED_OUTLIERS, sample_size)
     farthest_count = min(_FARTHEST_SERVED_ROWS, sample_size)
@@ -132,11 +133,6 @@ def overview_of(data: Dataset[Rows], model: Model, outlier_count: int) -> Overvi
         shared=model,
         summary_bytes=farthest_bytes + 2 * counts_bytes,
     )
-
-
-def _sample_size(data: Dataset[Rows]) -> int:
-    sendable = _SAMPLE_RESULT_SHARE * sendable_rows(data.width, data.engine) + 1
-    return int(min(_SAMPLE_ROWS, _SAMPLE_VALUES // data.width, sendable))
 
 
 def _farthest(rows: MeasuredRows, count: int) -> MeasuredRows:

@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from ..result import Result
 from ..writing.tables import cell_text
-from .charts import Chart, small_charts
+from .charts import small_charts
 from .hints import outlier_hint
 from .overview import Overview
 from .picture import main_picture
 from .summary import facts, format_number, verdict, with_unit
+from .svg import Picture
 
 # What a table shows. These keep the page small, and the CSV files have everything.
 _MOST_ROWS = 200
@@ -31,7 +32,7 @@ def report_html(
     """Return the page. `centers` and `outliers` are the tables to show at its end."""
     radius = f"Radius {with_unit(result.radius, result)}"
     style_sheet = (files(__package__) / "style.css").read_text()
-    picture = main_picture(result, overview)
+    charts = small_charts(result, overview)
     hint = outlier_hint(result, overview)
     lines = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -43,9 +44,8 @@ def report_html(
         *(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in facts(result).items()),
         "</dl>",
         "" if hint is None else f'<p class="hint">{hint}</p>',
-        f"<figure>{picture.svg}<figcaption>{picture.caption}</figcaption></figure>"
-        '<div class="charts">',
-        *map(_chart_html, small_charts(result, overview)),
+        f'{_figure_html(main_picture(result, overview))}<div class="charts">',
+        *(_figure_html(chart, f"<h2>{title}</h2>") for title, chart in charts.items()),
         "</div>",
         _table_html("Centers", centers, "centers.csv"),
         _outliers_html(result, outliers),
@@ -54,9 +54,8 @@ def report_html(
     return "\n".join(lines)
 
 
-def _chart_html(chart: Chart) -> str:
-    caption = f"<figcaption>{chart.caption}</figcaption>"
-    return f"<figure><h2>{chart.title}</h2>{chart.svg}{caption}</figure>"
+def _figure_html(picture: Picture, heading: str = "") -> str:
+    return f"<figure>{heading}{picture.svg}<figcaption>{picture.caption}</figcaption></figure>"
 
 
 def _outliers_html(result: Result, outliers: pa.Table) -> str:

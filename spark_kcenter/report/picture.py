@@ -21,7 +21,7 @@ from .cost_lanes import draw_cost_lanes
 from .overview import Overview
 from .plane import draw_plane
 from .projection import draw_projection
-from .scene import MOST_CENTERS, MOST_MARKED_CLUSTERS, Scene, make_scene
+from .scene import MOST_CENTERS, MOST_MARKED_CLUSTERS, make_scene
 from .svg import Picture
 from .world_map import draw_map
 
@@ -50,28 +50,18 @@ def _draw_points(result: Result, overview: Overview, metric: Metric, unchosen: A
         picture = draw_plane(scene, metric, result.columns)
     else:
         picture = draw_projection(scene, metric, result.columns)
-    caption = f"{_legend(result, overview)} {picture.caption}{_remarks(result, scene)}"
-    return Picture(picture.svg, caption)
 
-
-def _legend(result: Result, overview: Overview) -> str:
-    """Return the sentences that say what the dots of a scene are."""
     sampled = len(overview.sample)
     rows = "All rows" if sampled == result.n else f"{sampled:,} sampled rows and the farthest ones"
-    red_marks = "The red ring is the row that sets the radius"
+    caption = f"{rows}, coloured by cluster; black dots are centers."
+    caption += " The red ring is the row that sets the radius"
     if result._model.outliers:
-        red_marks += "; red dots are outliers"
-    return f"{rows}, coloured by cluster; black dots are centers. {red_marks}."
-
-
-def _remarks(result: Result, scene: Scene) -> str:
-    """Return the sentences that only some scenes need, each after a space."""
-    clusters = len(result.cluster_radii)
-    remarks = ""
-    if clusters > MOST_MARKED_CLUSTERS:
-        remarks += f" The {MOST_MARKED_CLUSTERS} widest clusters are marked."
-    if clusters > MOST_CENTERS:
-        remarks += f" Only the first {MOST_CENTERS:,} centers are drawn."
-    if len(scene.points.candidates):
-        remarks += " Hollow dots are candidates that were not chosen."
-    return remarks
+        caption += "; red dots are outliers"
+    caption += f". {picture.caption}"
+    if len(result.cluster_radii) > MOST_MARKED_CLUSTERS:
+        caption += f" The {MOST_MARKED_CLUSTERS} widest clusters are marked."
+    if len(result.cluster_radii) > MOST_CENTERS:
+        caption += f" Only the first {MOST_CENTERS:,} centers are drawn."
+    if len(unchosen):
+        caption += " Hollow dots are candidates that were not chosen."
+    return Picture(picture.svg, caption)

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..kernels import sparse
 from ..kernels.arrays import Array, least_per_group
+from ..kernels.layouts import Content
 from ..kernels.metrics import Metric
-from .coordinates import dense_coordinates
 from .scatter import draw_dots, true_to_scale
 from .scene import Layers, Scene
 from .svg import PAGE_WIDTH, Axis, Picture, Plot, Range, range_around
@@ -23,12 +24,14 @@ _STRIP_RANGE = Range(-0.1, 1.1)  # rows are at heights from 0 to 1, and this add
 _SUBSPACE_SIZE = 8  # directions that are iterated, of which the best two are kept
 _SUBSPACE_ITERATIONS = 8
 
+_HASHED_COLUMNS = 512  # that sparse rows are reduced to; distances then change by some 3%
+
 _CAPTION = "A line joins each center to its farthest row shown. Projection shortens distances."
 
 
 def draw_projection(scene: Scene, metric: Metric, columns: Sequence[str]) -> Picture:
     """Draw the scene in two dimensions, from its points as the metric sees them."""
-    coordinates = dense_coordinates(scene.points.stacked(), metric)
+    coordinates = _dense_coordinates(scene.points.stacked(), metric)
     if metric.d == 1:
         positions = _jittered(coordinates, row_count=len(scene.points.rows))
         plot = Plot(PAGE_WIDTH, _STRIP_HEIGHT, range_around(positions[:, 0]), _STRIP_RANGE)
@@ -82,3 +85,25 @@ def _draw_lines_to_farthest_rows(plot: Plot, scene: Scene, positions: Layers) ->
         cluster = scene.labels[row]
         xs, ys = np.column_stack([positions.centers[cluster], positions.rows[row]])
         plot.line(xs, ys, scene.radius_style(cluster))
+
+
+def _dense_coordinates(points: Array, metric: Metric) -> Array:
+    """Return a dense matrix with a row for each point, as the metric sees it: scaled, say."""
+    if metric.layout.is_sparse:
+        return _hashed(metric.layout.as_matrix(metric.embed(points)))
+    if metric.content is Content.CATEGORIES:
+        return points  # their coordinates would be words of packed bits, which are no positions
+    return metric.embed(points)
+
+
+def _hashed(rows: sparse.Matrix) -> Array:
+    """Reduce sparse rows to a few dense columns, and keep their distances roughly as they are.
+
+    Each column is added to a random one of the new columns, with a random sign. This is feature
+    hashing (Weinberger, Dasgupta, Langford, Smola and Attenberg, 2009).
+    """
+    used_columns, column_of_entry = np.unique(rows.indices, return_inverse=True)
+    draws = np.random.default_rng(0).integers([_HASHED_COLUMNS, 2], size=(len(used_columns), 2))
+    new_columns, coin_flips = draws[column_of_entry].T
+    values = np.where(coin_flips == 1, rows.data, -rows.data)
+    return sparse.matrix(rows.indptr, new_columns, values, _HASHED_COLUMNS).toarray()

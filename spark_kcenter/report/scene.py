@@ -11,7 +11,6 @@ import numpy as np
 from ..kernels.arrays import Array, largest
 from ..kernels.metrics import Metric
 from ..result import Result
-from .coordinates import in_float64
 from .overview import Overview
 from .svg import COLOURS, colour_class
 
@@ -69,15 +68,16 @@ class Scene:
 def make_scene(result: Result, overview: Overview, metric: Metric, candidates: Array) -> Scene:
     """Choose what to draw of the overview's rows, the centers and the unchosen candidates."""
     model = result._model
-    points = Layers(
-        rows=in_float64(_rows_to_draw(overview), metric),
-        centers=in_float64(model.all_centers[:MOST_CENTERS], metric),
-        candidates=candidates[:: _stride(len(candidates), _MOST_CANDIDATES)],
-    )
-    labels, distances = model.predict(points.rows)
+    outliers = _at_most(_MOST_OUTLIERS, overview.outliers.points)
+    rows = np.concatenate([overview.sample.points, outliers, overview.farthest_served.points])
+    centers = model.all_centers[:MOST_CENTERS]
+    if not metric.layout.is_sparse:  # sparse points are in float64 already
+        rows = rows.astype(np.float64)
+        centers = centers.astype(np.float64)
+    labels, distances = model.predict(rows)
     radii = result.cluster_radii[:MOST_CENTERS]
     return Scene(
-        points=points,
+        points=Layers(rows, centers, _at_most(_MOST_CANDIDATES, candidates)),
         labels=labels,
         distances=distances,
         radii=radii,
@@ -86,15 +86,9 @@ def make_scene(result: Result, overview: Overview, metric: Metric, candidates: A
     )
 
 
-def _rows_to_draw(overview: Overview) -> Array:
-    """Return the points of the sample, of some or all outliers, and of the next farthest rows."""
-    outliers = overview.outliers.points[:: _stride(len(overview.outliers), _MOST_OUTLIERS)]
-    return np.concatenate([overview.sample.points, outliers, overview.farthest_served.points])
-
-
-def _stride(count: int, limit: int) -> int:
-    """Return a step that takes no more than `limit` of `count` items."""
-    return count // limit + 1
+def _at_most(limit: int, points: Array) -> Array:
+    """Return the points, or evenly spaced ones if they are too many."""
+    return points[:: len(points) // limit + 1]
 
 
 def _cluster_colours(centers: Array, metric: Metric) -> Array:

@@ -81,7 +81,7 @@ def range_around(values: Array, margin_share: float = 0.05) -> Range:
     return Range(low - margin, high + margin)
 
 
-def round_ticks(span: Range, about: int, steps: Sequence[float] = (1, 2, 5, 10)) -> list[float]:
+def round_ticks(span: Range, about: float, steps: Sequence[float] = (1, 2, 5, 10)) -> list[float]:
     """Return about so many ticks in the span, one of the `steps` times a power of ten apart."""
     ideal_step = span.length / about
     power = 10 ** math.floor(math.log10(ideal_step))
@@ -110,6 +110,9 @@ class Axis(NamedTuple):
     title: str
     ticks: Sequence[float] | None = None
     label: Callable[[float], str] = tick_label
+
+    def ticks_in(self, span: Range, about: float) -> Sequence[float]:
+        return round_ticks(span, about) if self.ticks is None else self.ticks
 
 
 @dataclass
@@ -181,43 +184,29 @@ class Plot:
         full_height = self.height + _TOP_MARGIN + _BOTTOM_MARGIN
         view_box = f"{-_LEFT_MARGIN} {-_TOP_MARGIN} {full_width:.0f} {full_height:.0f}"
         description = escape(f"{y_axis.title} over {x_axis.title}")
-        x_grid, x_labels = self._x_ticks(x_axis)
-        y_grid, y_labels = self._y_ticks(y_axis)
         return (
             f'<svg role="img" aria-label="{description}" viewBox="{view_box}">'
-            f'<path class="grid" d="{x_grid}{y_grid}"/>{x_labels}{y_labels}'
+            f"{self._grid(x_axis, y_axis)}"
             f"<svg {size}>{''.join(self._marks)}</svg>"  # a nested <svg> clips what it holds
             f'<rect class="frame" {size}/>'
             f"{self._titles(x_axis.title, y_axis.title)}</svg>"
         )
 
-    def _x_ticks(self, axis: Axis) -> tuple[str, str]:
-        """Return the path of the vertical grid lines, and the elements that label them."""
-        ticks = axis.ticks
-        if ticks is None:
-            ticks = round_ticks(self.x, max(_LEAST_X_TICKS, int(self.width / _PIXELS_PER_X_TICK)))
-        baseline = self.height + _X_LABEL_DROP
-        grid = ""
+    def _grid(self, x_axis: Axis, y_axis: Axis) -> str:
+        """Return the grid's lines, and their labels."""
+        lines = ""
         labels = ""
-        for tick in ticks:
+        for tick in x_axis.ticks_in(self.x, max(_LEAST_X_TICKS, self.width // _PIXELS_PER_X_TICK)):
             x = self.pixel_x(tick)
-            grid += f"M{x:.1f} 0V{self.height:.0f}"
-            labels += f'<text class="mid" x="{x:.1f}" y="{baseline:.0f}">{axis.label(tick)}</text>'
-        return grid, labels
-
-    def _y_ticks(self, axis: Axis) -> tuple[str, str]:
-        """Return the path of the horizontal grid lines, and the elements that label them."""
-        ticks = axis.ticks
-        if ticks is None:
-            ticks = round_ticks(self.y, max(_LEAST_Y_TICKS, int(self.height / _PIXELS_PER_Y_TICK)))
-        grid = ""
-        labels = ""
-        for tick in ticks:
+            anchor = f'x="{x:.1f}" y="{self.height + _X_LABEL_DROP:.0f}"'
+            lines += f"M{x:.1f} 0V{self.height:.0f}"
+            labels += f'<text class="mid" {anchor}>{x_axis.label(tick)}</text>'
+        for tick in y_axis.ticks_in(self.y, max(_LEAST_Y_TICKS, self.height // _PIXELS_PER_Y_TICK)):
             y = self.pixel_y(tick)
             anchor = f'x="{-_Y_LABEL_GAP}" y="{y + HALF_TEXT_HEIGHT:.1f}"'
-            grid += f"M0 {y:.1f}H{self.width:.0f}"
-            labels += f'<text class="end" {anchor}>{axis.label(tick)}</text>'
-        return grid, labels
+            lines += f"M0 {y:.1f}H{self.width:.0f}"
+            labels += f'<text class="end" {anchor}>{y_axis.label(tick)}</text>'
+        return f'<path class="grid" d="{lines}"/>{labels}'
 
     def _titles(self, x_title: str, y_title: str) -> str:
         below = f'x="{self.width / 2:.0f}" y="{self.height + _X_TITLE_DROP:.0f}"'

@@ -2,13 +2,15 @@
 
 The projection is equirectangular: x is the longitude and y the latitude, in degrees. Longitudes
 run east from the map's western edge, past 180 if need be, so that a region across the date line
-stays in one piece. globe.py has the geometry.
+stays in one piece.
 """
+
+from importlib.resources import files
 
 import numpy as np
 
 from ..kernels.arrays import Array
-from . import globe
+from ..kernels.metrics import EARTH_RADIUS_KM
 from .scatter import draw_dots, true_to_scale
 from .scene import Layers, Scene
 from .svg import PAGE_WIDTH, Axis, Picture, Plot, Range, range_around, round_ticks
@@ -29,16 +31,25 @@ _LONGITUDE_TICKS = 10  # roughly
 _LATITUDE_TICKS = 6
 _TICK_STEPS = (1, 1.5, 3, 6, 10)  # which give the 15, 30 and 60 degrees of an atlas
 
+_WIDE_GAP = 60  # degrees without a point; for less, the familiar cut at the date line is kept
+_HIGHEST_LATITUDE = 89.999  # of a circle's center; on the pole itself, a bearing means nothing
+_BEARING_OFFSET = 1e-4  # radians; a vertex due north or south might fall on a pole
+
+_END_OF_LINE = np.iinfo(np.int16).min  # in borders.npy
+_UNITS_PER_DEGREE = 100  # likewise
+
 
 def draw_map(scene: Scene, radius_km: float) -> Picture:
     """Draw a scene whose points are (latitude, longitude) in degrees."""
     longitudes = np.concatenate([scene.points.rows[:, 1], scene.points.centers[:, 1]])
-    west = globe.western_edge(longitudes)
+    west = western_edge(longitudes)
     positions = Layers(*(_positions(points, west) for points in scene.points))
 
     plot = _empty_map(positions.stacked(), west)
     if plot.x.length > _BORDERS_ABOVE:
-        _draw_borders(plot)
+        for longitudes, latitudes in _borders():
+            if plot.y.overlaps(latitudes):
+                _draw_at_every_turn(plot, longitudes, latitudes, "border")
     _draw_outlines(plot, scene, positions.centers)
     draw_dots(plot, scene, positions)
 
@@ -64,17 +75,11 @@ def _empty_map(positions: Array, west: float) -> Plot:
     return true_to_scale(longitudes, latitudes, x_unit=longitude_scale)
 
 
-def _draw_borders(plot: Plot) -> None:
-    for longitudes, latitudes in globe.borders():
-        if plot.y.overlaps(latitudes):
-            _draw_at_every_turn(plot, longitudes, latitudes, "border")
-
-
 def _draw_outlines(plot: Plot, scene: Scene, center_positions: Array) -> None:
     sides = _SMOOTH_SIDES if len(scene.marked_clusters) <= _FEW_OUTLINES else _COARSE_SIDES
     for cluster in scene.marked_clusters:
         longitude, latitude = center_positions[cluster]
-        longitudes, latitudes = globe.circle(latitude, longitude, scene.radii[cluster], sides)
+        longitudes, latitudes = circle(latitude, longitude, scene.radii[cluster], sides)
         _draw_at_every_turn(plot, longitudes, latitudes, scene.radius_style(cluster))
 
 
@@ -103,3 +108,46 @@ def _angle_label(degrees: float, negative_side: str, positive_side: str) -> str:
     if degrees % 180 == 0:
         return size
     return size + (negative_side if degrees < 0 else positive_side)
+
+
+def western_edge(longitudes: Array) -> float:
+    """Return the longitude at which to cut the map: in the points' widest gap, if that is wide."""
+    eastward = np.sort((longitudes + 180) % 360 - 180)
+    gaps = np.diff(eastward, append=eastward[0] + 360)
+    widest = int(gaps.argmax())
+    if gaps[widest] <= _WIDE_GAP:
+        return -180.0
+    middle_of_gap = eastward[widest] + gaps[widest] / 2
+    return float(middle_of_gap - 360)
+
+
+def circle(latitude: float, longitude: float, km: float, sides: int) -> tuple[Array, Array]:
+    """Return the longitudes and latitudes of a closed polygon at `km` from a place.
+
+    The longitudes run on past 180 rather than jump, so that the outline is one line.
+    """
+    center = np.radians(np.clip(latitude, -_HIGHEST_LATITUDE, _HIGHEST_LATITUDE))
+    arc = km / EARTH_RADIUS_KM
+    bearings = np.linspace(0, 2 * np.pi, sides + 1) + _BEARING_OFFSET
+    # The vertices on the unit sphere: x points to the center's meridian, y east, and z north.
+    x = np.cos(center) * np.cos(arc) - np.sin(center) * np.sin(arc) * np.cos(bearings)
+    y = np.sin(bearings) * np.sin(arc)
+    z = np.sin(center) * np.cos(arc) + np.cos(center) * np.sin(arc) * np.cos(bearings)
+    longitudes = longitude + np.degrees(np.unwrap(np.arctan2(y, x)))
+    latitudes = np.degrees(np.arcsin(z.clip(-1, 1)))
+    return longitudes, latitudes
+
+
+def _borders() -> list[Array]:
+    """Return coasts and borders as lines, each a (2, m) array of longitudes and latitudes.
+
+    They are Natural Earth's countries at 1:110 million, which are in the public domain. The file
+    is one int16 array with a row for each vertex, and a row of `_END_OF_LINE` after each line.
+    """
+    with (files(__package__) / "borders.npy").open("rb") as stream:
+        vertices = np.load(stream)
+    ends = np.flatnonzero(vertices[:, 0] == _END_OF_LINE)
+    starts = np.append(0, ends[:-1] + 1)
+    return [
+        vertices[start:end].T / _UNITS_PER_DEGREE for start, end in zip(starts, ends, strict=True)
+    ]

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from spark_kcenter.report import globe
+from spark_kcenter.report import world_map
 from tests.cli.test_command import TOWNS
 from tests.oracles import distances, points_for
 
@@ -66,13 +66,13 @@ def test_the_distance_of_99_percent_is_accurate(command, random, stray):
 
 @pytest.mark.parametrize("center", [(0, 179), (80, -100), (-90, 0)])
 def test_an_outline_is_a_true_circle_without_a_jump(center):
-    x, y = globe.circle(*center, 2500, sides=200)
+    x, y = world_map.circle(*center, 2500, sides=200)
     np.testing.assert_allclose(distances(np.c_[y, x], [center], "haversine"), 2500, atol=0.2)
     assert np.abs(np.diff(x)).max() < 20
 
 
 def test_a_region_across_the_date_line_stays_in_one_piece():
-    west = globe.western_edge(np.array([175.0, 179, -178]))
+    west = world_map.western_edge(np.array([175.0, 179, -178]))
     assert np.ptp((np.array([175.0, -178]) - west) % 360) == pytest.approx(7)
 
 
