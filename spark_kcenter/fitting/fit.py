@@ -21,7 +21,6 @@ from ..reading.sources.base import Source, retry_if_rows_change
 from ..result import Result
 from ..rows import Rows
 from ..runtime.dataset import Dataset
-from ..runtime.engine import Engine
 from .inputs import open_inputs
 from .loading import load_and_scale
 from .posing import choose_algorithm, outlier_budget, pose_problem, refinement_settings
@@ -101,7 +100,10 @@ def _one_attempt(
         try:
             solution = _solve_and_refine(data, problem, algorithm, options)
         except Unreached as failure:
-            raise _with_name_of_place(failure, source, engine) from None
+            from ..writing.fetching import row_name  # only now, as it loads Arrow
+
+            name = row_name(source, engine, failure.row)
+            raise Unreached(failure.row, failure.distance, name) from None
         _warn_of_surprises(solution, problem, loaded)
         source.check_unchanged()
 
@@ -121,12 +123,6 @@ def _solve_and_refine(
     from ..refinement.refine import refine  # only now, as it loads Numba
 
     return refine(data, solution, problem, algorithm, refinement_settings(options))
-
-
-def _with_name_of_place(failure: Unreached, source: Source, engine: Engine) -> Unreached:
-    from ..writing.fetching import row_name  # only now, as it loads Arrow
-
-    return Unreached(failure.row, failure.distance, row_name(source, engine, failure.row))
 
 
 def _warn_of_surprises(solution: Solution, problem: Problem, loaded: Loaded) -> None:

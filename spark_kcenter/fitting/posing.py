@@ -46,12 +46,21 @@ def pose_problem(
 ) -> Problem:
     """Return the problem for these rows. Raise if its centers would be above the limits."""
     sites = sites.without_repeats()
-    objective = _objective(options)
+    objective: Objective
+    if options.radius is not None:
+        objective = FewestCenters(options.radius, at_most=options.k)
+    else:
+        assert options.k is not None  # Options has checked that one of the two is given
+        objective = SmallestRadius(options.k)
     width = planned_width(sites.costs.d, data.width)
     allowed = objective.requested_centers or center_limit(width)
     max_centers = min(allowed, sites.as_dataset(data).n)
-    if isinstance(sites, AnyRow):  # a list of sites is within the limit, or was refused when read
-        _refuse_too_many_values(max_centers, width)
+    # A list of sites is within the limit, or was refused when it was read.
+    if isinstance(sites, AnyRow) and max_centers * width > MAX_CENTER_VALUES:
+        raise InputError(
+            f"{max_centers:,} centers of {width:,} values are above the limit of "
+            f"{MAX_CENTER_VALUES:,} for k x d; lower k, or use fewer columns"
+        )
     return Problem(
         sites=sites,
         objective=objective,
@@ -84,18 +93,3 @@ def refinement_settings(options: Options) -> Settings:
         time_limit=options.time_limit,
         pool_capacity=options.capacity,
     )
-
-
-def _objective(options: Options) -> Objective:
-    if options.radius is not None:
-        return FewestCenters(options.radius, at_most=options.k)
-    assert options.k is not None  # Options has checked that one of the two is given
-    return SmallestRadius(options.k)
-
-
-def _refuse_too_many_values(k: int, width: int) -> None:
-    if k * width > MAX_CENTER_VALUES:
-        raise InputError(
-            f"{k:,} centers of {width:,} values are above the limit of {MAX_CENTER_VALUES:,} "
-            "for k x d; lower k, or use fewer columns"
-        )

@@ -1,9 +1,13 @@
 """The small inputs beside the rows: the initial centers, and the sites. The driver holds both."""
 
+import csv
 import os
 from collections.abc import Sized
 from dataclasses import dataclass
+from numbers import Integral
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from ..errors import InputError, warn
 from ..kernels.arrays import Array
@@ -20,8 +24,7 @@ from ..reading.sources.base import Source
 from ..reading.sources.opening import open_input, source_of
 from ..rows import Rows
 from ..runtime import session_for
-from ..storage import is_uri
-from .site_names import sites_named
+from ..storage import is_uri, locate
 
 
 class CandidateInput(NamedTuple):
@@ -43,27 +46,26 @@ class SideInputs:
     def beside_table(cls, options: Options, main: Source, table: CostTable) -> Self:
         """Read the initial centers that the options name, among the sites of a table of costs."""
         _refuse_k_above(len(table.listed), options)
-        return cls(sites_named(options.initial_centers, table, main).points, table)
+        return cls(_sites_named(options.initial_centers, table, main).points, table)
 
     @classmethod
     def beside_points(
         cls, options: Options, main: Source, selection: Selection, costs: Distances
     ) -> Self:
         """Read what the options name, in columns that match the `selection` of the `main` input."""
-        reader = _PointReader(main, selection, costs)
-        initial_centers = reader.costs.layout.no_points()
+        initial_centers = costs.layout.no_points()
         if options.initial_centers is not None and not _is_empty(options.initial_centers):
-            source = reader.open(options.initial_centers, "initial_centers")
-            columns = reader.matching_columns(source, "initial centers")
-            initial_centers = reader.gather(source, columns, "initial centers").points
+            source = _open_points(options.initial_centers, "initial_centers", main)
+            columns = _matching_columns(source, "initial centers", main, selection, costs)
+            initial_centers = _gather(source, columns, "initial centers", costs).points
         if options.candidates is None:
-            return cls(initial_centers, AnyRow(reader.costs))
-        source = reader.open(options.candidates, "candidates")
-        columns = reader.matching_columns(source, "candidates")
-        listed = reader.gather(source, columns, "candidates", is_limited=True)
+            return cls(initial_centers, AnyRow(costs))
+        source = _open_points(options.candidates, "candidates", main)
+        columns = _matching_columns(source, "candidates", main, selection, costs)
+        listed = _gather(source, columns, "candidates", costs, is_limited=True)
         _refuse_k_above(len(listed), options)
         origin = CandidateInput(source, columns.names)
-        return cls(initial_centers, Candidates(reader.costs, listed), origin)
+        return cls(initial_centers, Candidates(costs, listed), origin)
 
     def check(self, costs: Costs) -> None:
         """Raise if the fit's final costs, which may be scaled, cannot measure one of the points."""
@@ -73,53 +75,45 @@ class SideInputs:
             _refuse_misfits(self.sites.listed.points, costs, "candidates")
 
 
-@dataclass(frozen=True)
-class _PointReader:
-    """Reads points that are to be measured against the rows of the `main` input."""
+def _open_points(given: SmallInput, name: str, main: Source) -> Source:
+    """Return the source for a path, an array or a table. `name` is for its errors."""
+    if not isinstance(given, str | os.PathLike):
+        return source_of(given, name)
+    path = os.fspath(given)
+    spark = session_for(main.spark) if is_uri(path) else None
+    return open_input([path], Dialect(), spark, input_format=None)
 
-    main: Source
-    main_selection: Selection
-    costs: Distances
 
-    def open(self, given: SmallInput, name: str) -> Source:
-        """Return the source for a path, an array or a table. `name` is for its errors."""
-        if not isinstance(given, str | os.PathLike):
-            return source_of(given, name)
-        path = os.fspath(given)
-        spark = session_for(self.main.spark) if is_uri(path) else None
-        return open_input([path], Dialect(), spark, input_format=None)
+def _matching_columns(
+    source: Source, what: str, main: Source, selection: Selection, costs: Distances
+) -> Selection:
+    """Return the columns that answer to the `selection` of `main`: by name, if there are names."""
+    d = selection.d
+    has_no_names = is_positional([column.name for column in source.columns])
+    if has_no_names and len(source.columns) == d:
+        as_stored = tuple(column.name for column in main.columns if column.name in selection.names)
+        were_swapped = as_stored != selection.names
+        if were_swapped and costs.content is Content.LATITUDE_LONGITUDE:
+            warn(f"the {what} have no names, and are taken for latitude, then longitude")
+        return select(source.columns, source.name, range(d))
+    width = sum(column.width for column in source.columns)
+    if source.is_unnamed and width != d:
+        raise InputError(f"{source.name} have {width} values each where the points have {d}")
+    return columns_like(source.columns, source.name, selection.names, costs)
 
-    def matching_columns(self, source: Source, what: str) -> Selection:
-        """Return the columns that answer to the main input's: by name, if there are names."""
-        d = self.main_selection.d
-        has_no_names = is_positional([column.name for column in source.columns])
-        if has_no_names and len(source.columns) == d:
-            if self._main_has_longitude_first():
-                warn(f"the {what} have no names, and are taken for latitude, then longitude")
-            return select(source.columns, source.name, range(d))
-        width = sum(column.width for column in source.columns)
-        if source.is_unnamed and width != d:
-            raise InputError(f"{source.name} have {width} values each where the points have {d}")
-        return columns_like(source.columns, source.name, self.main_selection.names, self.costs)
 
-    def gather(
-        self, source: Source, columns: Selection, what: str, *, is_limited: bool = False
-    ) -> Rows:
-        """Read all rows. If `is_limited`, raise if they are more than a fit may have centers."""
-        # Any finite point passes here. The metric's own rules apply once the scaling is known.
-        lenient = make_metric("euclidean", self.costs.d, sparse=self.costs.layout.is_sparse)
-        with source.engine() as engine:
-            data = load(source, engine, columns, Distances(lenient)).data
-            most = center_limit(data.width)
-            if is_limited and data.n > most:
-                raise InputError(f"{data.n:,} {what} are above the limit of {most:,}")
-            return data.gather(f"reading the {what}")
-
-    def _main_has_longitude_first(self) -> bool:
-        """Whether the main input's columns were swapped, so that the latitude comes first."""
-        used = self.main_selection.names
-        as_stored = tuple(column.name for column in self.main.columns if column.name in used)
-        return self.costs.content is Content.LATITUDE_LONGITUDE and as_stored != used
+def _gather(
+    source: Source, columns: Selection, what: str, costs: Distances, *, is_limited: bool = False
+) -> Rows:
+    """Read all rows. If `is_limited`, raise if they are more than a fit may have centers."""
+    # Any finite point passes here. The metric's own rules apply once the scaling is known.
+    lenient = make_metric("euclidean", costs.d, sparse=costs.layout.is_sparse)
+    with source.engine() as engine:
+        data = load(source, engine, columns, Distances(lenient)).data
+        most = center_limit(data.width)
+        if is_limited and data.n > most:
+            raise InputError(f"{data.n:,} {what} are above the limit of {most:,}")
+        return data.gather(f"reading the {what}")
 
 
 def _is_empty(given: SmallInput) -> bool:
@@ -142,3 +136,45 @@ def _refuse_misfits(points: Array, costs: Costs, what: str) -> None:
     for misfit in costs.misfits(points):
         if misfit.mask.any():
             raise InputError(f"{what}, row {misfit.mask.argmax()}: {misfit.reason}")
+
+
+def _sites_named(given: SmallInput | None, table: CostTable, main: Source) -> Rows:
+    """Return the sites that a list or a file names. A URI is read by the `main` input's session."""
+    if given is None:
+        return table.listed[:0]
+    if isinstance(given, str | os.PathLike):
+        given = _names_in_file(os.fspath(given), table, main)
+    number_by_name = {name: number for number, name in enumerate(table.names)}
+    entries = np.ravel(np.array(given, object)).tolist()
+    numbers = [_site_number(entry, number_by_name) for entry in entries]
+    return table.listed[np.array(numbers, np.int64)]
+
+
+def _names_in_file(path: str, table: CostTable, main: Source) -> list[str]:
+    """Return the first cell of each line, below any header."""
+    file = locate(path, session_for(main.spark) if is_uri(path) else None)
+    if file.run(file.entry) is None:
+        raise InputError(f"{path}: no such file; it should list the sites that are open")
+    lines = file.run(file.read_bytes).decode("utf-8-sig", "replace").splitlines()
+    first_cells = (cells[0].strip() for cells in csv.reader(lines) if cells)
+    names = [name for name in first_cells if name]
+    if len(names) > 1 and names[0] not in table.names:
+        warn(f"{path}: {names[0]!r} is no site, so it is taken for a header")
+        return names[1:]
+    return names
+
+
+def _site_number(entry: object, number_by_name: dict[str, int]) -> int:
+    """Return the number of the site that an entry names; or the entry, if it is a site's number."""
+    if isinstance(entry, Integral):
+        number = int(entry)
+        if number_by_name.get(str(number), number) != number:
+            raise InputError(
+                f"the initial center {entry} may be a site's name or its number; give names as text"
+            )
+        if 0 <= number < len(number_by_name):
+            return number
+    if isinstance(entry, str) and entry in number_by_name:
+        return number_by_name[entry]
+    example = next(iter(number_by_name))
+    raise InputError(f"the initial center {entry!r} is none of the sites, such as {example!r}")
