@@ -1,6 +1,6 @@
 """The study's experiments: which tables each one has, and which trial fills each cell.
 
-Nothing runs here. A new experiment is a method of `Plan`, and an entry in `EXPERIMENTS`.
+Nothing runs here. A new experiment is a method of `StudyPlan`, and an entry in `EXPERIMENTS`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..options import ALGORITHMS
 from . import published
-from .trial import REAL_DATA, Trial
+from .trial import REAL_DATA, StudyTrial
 
 # The rows of each synthetic data set in the paper's tables of radii, and in those over phi.
 _SYNTHETIC_ROWS = {"gau": 1_000_000, "unif": 100_000, "unb": 200_000}
@@ -33,7 +33,7 @@ _FORCED_ROUNDS_K = 25
 _EXACT_CAPACITY_DIVISOR = 20  # of the rows, so that GON cannot gather them and must take passes
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A place in a table. The row is a value of what the table varies, such as k."""
 
     row: int
@@ -55,12 +55,12 @@ class Table:
     title: str
     row_name: str = "k"
     measure: str
-    trials: dict[Cell, Trial]
-    published: dict[Cell, float] = field(default_factory=dict)
+    trials: dict[TableCell, StudyTrial]
+    published: dict[TableCell, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """Makes the tables of each experiment. A quick plan has fewer rows, and fewer values of k."""
 
     quick: bool
@@ -94,7 +94,7 @@ class Plan:
         n = _FORCED_ROUNDS_ROWS
         k = _FORCED_ROUNDS_K
         trials = {
-            Cell(rounds, data): Trial(
+            TableCell(rounds, data): StudyTrial(
                 data=data, n=n, k=k, algorithm="mrg", capacity=_capacity_for(rounds, n, k)
             )
             for data, rounds in product(("unif", "unb"), _FORCED_ROUNDS)
@@ -108,8 +108,8 @@ class Plan:
         """Compare GON with Hochbaum-Shmoys as MRG's last round, which the paper asks about."""
         trials = {}
         for k, data in product(_FEW_KS, ("unif", "unb", "poker")):
-            trials[Cell(k, f"{data}, gon")] = self._trial(data, k, "mrg")
-            trials[Cell(k, f"{data}, hs")] = self._trial(data, k, "mrg-hs")
+            trials[TableCell(k, f"{data}, gon")] = self._trial(data, k, "mrg")
+            trials[TableCell(k, f"{data}, hs")] = self._trial(data, k, "mrg-hs")
         title = "MRG's radius with GON or Hochbaum-Shmoys (HS) in the last round"
         return [Table(slug="last-round", title=title, measure="radius", trials=trials)]
 
@@ -119,7 +119,7 @@ class Plan:
         for k, data, algorithm in product(_FEW_KS, ("unif", "unb"), ("mrg", "exact")):
             capacity = self._synthetic_rows(data) // _EXACT_CAPACITY_DIVISOR
             trial = replace(self._trial(data, k, algorithm), capacity=capacity)
-            trials[Cell(k, f"{data}, {algorithm}")] = trial
+            trials[TableCell(k, f"{data}, {algorithm}")] = trial
         return [
             Table(
                 slug=f"exact-{measure}",
@@ -144,7 +144,7 @@ class Plan:
         tables = []
         for k in _TIMED_KS:
             trials = {
-                Cell(n, algorithm): Trial(data="gau", n=n, k=k, algorithm=algorithm)
+                TableCell(n, algorithm): StudyTrial(data="gau", n=n, k=k, algorithm=algorithm)
                 for n, algorithm in product(sizes, ALGORITHMS)
             }
             tables += _timing_tables(f"time-n-{k}", f"GAU, k = {k}", "n", trials)
@@ -162,7 +162,7 @@ class Plan:
         """Return a table of EIM on GAU, with a column for each phi. `figures` are the paper's."""
         n = self._shrunk(_PHI_ROWS)
         trials = {
-            Cell(k, f"phi = {phi}"): Trial(data="gau", n=n, k=k, algorithm="eim", phi=phi)
+            TableCell(k, f"phi = {phi}"): StudyTrial(data="gau", n=n, k=k, algorithm="eim", phi=phi)
             for k, phi in product(self._ks(), published.PHIS)
         }
         return Table(
@@ -173,16 +173,16 @@ class Plan:
             published=_published_cells({f"phi = {phi}": figures[phi] for phi in figures}),
         )
 
-    def _algorithms_over_k(self, data: str) -> dict[Cell, Trial]:
+    def _algorithms_over_k(self, data: str) -> dict[TableCell, StudyTrial]:
         return {
-            Cell(k, algorithm): self._trial(data, k, algorithm)
+            TableCell(k, algorithm): self._trial(data, k, algorithm)
             for k, algorithm in product(self._ks(), ALGORITHMS)
         }
 
-    def _trial(self, data: str, k: int, algorithm: str) -> Trial:
+    def _trial(self, data: str, k: int, algorithm: str) -> StudyTrial:
         """Return a trial on the data set at its usual size."""
         n = None if data in REAL_DATA else self._synthetic_rows(data)
-        return Trial(data=data, n=n, k=k, algorithm=algorithm)
+        return StudyTrial(data=data, n=n, k=k, algorithm=algorithm)
 
     def _title_of(self, data: str) -> str:
         if data in REAL_DATA:
@@ -200,15 +200,15 @@ class Plan:
 
 
 # By the names that the command takes, in the order of the write-up.
-EXPERIMENTS: dict[str, Callable[[Plan], list[Table]]] = {
-    "radius": Plan.radius,
-    "phi": Plan.phi,
-    "rounds": Plan.rounds,
-    "last-round": Plan.last_round,
-    "exact": Plan.exact,
-    "time-k": Plan.time_over_k,
-    "time-n": Plan.time_over_n,
-    "time-phi": Plan.time_over_phi,
+EXPERIMENTS: dict[str, Callable[[StudyPlan], list[Table]]] = {
+    "radius": StudyPlan.radius,
+    "phi": StudyPlan.phi,
+    "rounds": StudyPlan.rounds,
+    "last-round": StudyPlan.last_round,
+    "exact": StudyPlan.exact,
+    "time-k": StudyPlan.time_over_k,
+    "time-n": StudyPlan.time_over_n,
+    "time-phi": StudyPlan.time_over_phi,
 }
 
 
@@ -222,20 +222,22 @@ def _capacity_for(rounds: int, n: int, k: int) -> int:
     return ceil(k * shrinkage_per_round)
 
 
-def _published_cells(columns: Mapping[str, Sequence[float]]) -> dict[Cell, float]:
+def _published_cells(columns: Mapping[str, Sequence[float]]) -> dict[TableCell, float]:
     """Return the paper's figures by cell, from columns that have a figure for each of its k."""
     return {
-        Cell(k, column): figure
+        TableCell(k, column): figure
         for column, figures in columns.items()
         for k, figure in zip(published.KS, figures, strict=True)
     }
 
 
-def _timed(trials: dict[Cell, Trial]) -> dict[Cell, Trial]:
+def _timed(trials: dict[TableCell, StudyTrial]) -> dict[TableCell, StudyTrial]:
     return {cell: replace(trial, timed=True) for cell, trial in trials.items()}
 
 
-def _timing_tables(slug: str, title: str, row_name: str, trials: dict[Cell, Trial]) -> list[Table]:
+def _timing_tables(
+    slug: str, title: str, row_name: str, trials: dict[TableCell, StudyTrial]
+) -> list[Table]:
     """Return two tables of the same runs: their seconds as the paper counts, and by the clock."""
     by_the_paper = Table(
         slug=f"{slug}-paper",

@@ -31,14 +31,14 @@ from ..runtime.local import LocalEngine
 from .hochbaum_shmoys import hochbaum_shmoys
 from .stopwatch import TimedEngine
 from .synthetic import Synthetic
-from .trial import REAL_DATA, Measures, Trial
+from .trial import REAL_DATA, Measures, StudyTrial
 
 _AMPLE_CAPACITY = 4  # times n: so much that the capacity never decides anything
 
 
 def run_trials(
-    context: SparkContext, trials: Sequence[Trial], data_folder: Path
-) -> Iterator[tuple[Trial, Measures]]:
+    context: SparkContext, trials: Sequence[StudyTrial], data_folder: Path
+) -> Iterator[tuple[StudyTrial, Measures]]:
     """Run trials that have the same data and machines, and yield each one's result as it ends."""
     points = _points_for(trials[0], data_folder)
     rows = Rows(points, np.arange(len(points)))
@@ -57,7 +57,7 @@ def run_trials(
                 yield trial, _measure(trial, rows, data, engine)
 
 
-def _points_for(trial: Trial, data_folder: Path) -> Array:
+def _points_for(trial: StudyTrial, data_folder: Path) -> Array:
     """Generate or read the trial's (n, d) points, on the driver."""
     if trial.n is not None:
         return Synthetic.of(trial.data, trial.n, seed=trial.graph).points()
@@ -73,7 +73,7 @@ def _import_libraries() -> None:
     import_module("scipy.spatial")
 
 
-def _measure(trial: Trial, rows: Rows, data: Dataset[Rows], engine: TimedEngine) -> Measures:
+def _measure(trial: StudyTrial, rows: Rows, data: Dataset[Rows], engine: TimedEngine) -> Measures:
     """Run one trial. `rows` is the driver's copy of `data`."""
     request = Request(
         metric=Euclidean(data.width),
@@ -95,7 +95,7 @@ def _measure(trial: Trial, rows: Rows, data: Dataset[Rows], engine: TimedEngine)
 
 
 def _pick_centers(
-    trial: Trial, rows: Rows, data: Dataset[Rows], request: Request
+    trial: StudyTrial, rows: Rows, data: Dataset[Rows], request: Request
 ) -> tuple[Rows, int]:
     """Run the trial's algorithm. Return its centers, and the rounds that it took."""
     if trial.algorithm == "gon":

@@ -40,19 +40,13 @@ class TimedEngine(ClassicEngine):
             began = time.thread_time()
             yield
             driver_seconds = time.thread_time() - began
-        task_seconds = self._task_seconds.value
-        if task_seconds:
-            self.simulated_seconds += _sum_of_slowest_tasks(task_seconds)
+        slowest_by_stage: dict[int, float] = defaultdict(float)
+        for (stage, _partition), seconds in self._task_seconds.value.items():
+            slowest_by_stage[stage] = max(slowest_by_stage[stage], seconds)
+        if slowest_by_stage:
+            self.simulated_seconds += sum(slowest_by_stage.values())
         else:
             self.simulated_seconds += driver_seconds
-
-
-def _sum_of_slowest_tasks(task_seconds: TaskSeconds) -> float:
-    """Return how long the stages would take if every task had a machine of its own."""
-    slowest_by_stage: dict[int, float] = defaultdict(float)
-    for (stage, _partition), seconds in task_seconds.items():
-        slowest_by_stage[stage] = max(slowest_by_stage[stage], seconds)
-    return sum(slowest_by_stage.values())
 
 
 class _AddByTask(AccumulatorParam[TaskSeconds]):

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError, warn
 from ..runtime.engine import progress
-from .plan import EXPERIMENTS, Plan
+from .plan import EXPERIMENTS, StudyPlan
 from .running import run_trials
-from .trial import REAL_DATA, Measures, Trial
+from .trial import REAL_DATA, Measures, StudyTrial
 from .write_up import write_up
 
 if TYPE_CHECKING:
@@ -53,10 +53,11 @@ class Study:
         self._names = names or list(EXPERIMENTS)
         self._folder = folder
         self._data_folder = data_folder
-        self._plan = Plan(quick)
+        self._plan = StudyPlan(quick)
         self._repeats = repeats
-        self._journal = _Journal(folder / "runs.jsonl")
-        if not self._journal.path.exists() and _is_occupied(folder):
+        self._journal = folder / "runs.jsonl"  # a line of JSON for each finished trial
+        is_occupied = any(folder.iterdir()) if folder.is_dir() else folder.is_file()
+        if is_occupied and not self._journal.exists():
             raise InputError(
                 f"{folder} holds other files; give a new folder, or an earlier study's"
             )
@@ -67,7 +68,7 @@ class Study:
         `spark` gives the session. It is not called if nothing is left to run.
         """
         self._folder.mkdir(parents=True, exist_ok=True)
-        results = self._journal.recover()
+        results = _recover(self._journal)
         wanted = self._planned_trials()
         absent = self._absent_data(wanted - results.keys())
         wanted = {trial for trial in wanted if trial.data not in absent}
@@ -75,22 +76,23 @@ class Study:
         for trials in _grouped_by_input(wanted - results.keys()):
             for trial, measures in run_trials(spark().sparkContext, trials, self._data_folder):
                 results[trial] = measures
-                self._journal.append(trial, measures)
+                with self._journal.open("a") as journal:
+                    journal.write(json.dumps({"trial": trial.as_record(), **measures}) + "\n")
             done = len(wanted & results.keys())
             progress.info(f"{done:,} of {len(wanted):,} runs done", extra={"lasting": True})
 
         write_up(self._folder, self._plan.tables(list(EXPERIMENTS)), results)
         return len(wanted)
 
-    def _planned_trials(self) -> set[Trial]:
+    def _planned_trials(self) -> set[StudyTrial]:
         """Return every run that the experiments need. Tables that have a run in common share it."""
-        planned: set[Trial] = set()
+        planned: set[StudyTrial] = set()
         for table in self._plan.tables(self._names):
             for trial in table.trials.values():
                 planned.update(trial.repetitions()[: self._repeats])
         return planned
 
-    def _absent_data(self, trials: set[Trial]) -> set[str]:
+    def _absent_data(self, trials: set[StudyTrial]) -> set[str]:
         """Return the real data sets that these trials need and cannot find, and warn of each."""
         needed = {trial.data for trial in trials}
         absent = set()
@@ -101,40 +103,23 @@ class Study:
         return absent
 
 
-class _Journal:
-    """A file with a line of JSON for each finished trial."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def recover(self) -> dict[Trial, Measures]:
-        """Return the results so far. Create the file, or remove a last line that was cut short."""
-        self.path.touch()
-        whole_lines, last_newline, _unfinished = self.path.read_bytes().rpartition(b"\n")
-        os.truncate(self.path, len(whole_lines) + len(last_newline))
-        results = {}
-        for line in whole_lines.splitlines():
-            record = json.loads(line)
-            trial = Trial.from_record(record.pop("trial"))
-            results[trial] = record
-        return results
-
-    def append(self, trial: Trial, measures: Measures) -> None:
-        with self.path.open("a") as journal:
-            journal.write(json.dumps({"trial": trial.as_record(), **measures}) + "\n")
+def _recover(journal: Path) -> dict[StudyTrial, Measures]:
+    """Return the results so far. Create the file, or remove a last line that was cut short."""
+    journal.touch()
+    whole_lines, last_newline, _unfinished = journal.read_bytes().rpartition(b"\n")
+    os.truncate(journal, len(whole_lines) + len(last_newline))
+    results = {}
+    for line in whole_lines.splitlines():
+        record = json.loads(line)
+        trial = StudyTrial.from_record(record.pop("trial"))
+        results[trial] = record
+    return results
 
 
-def _is_occupied(folder: Path) -> bool:
-    """Whether the path is a file, or a folder with something in it."""
-    if not folder.exists():
-        return False
-    return folder.is_file() or any(folder.iterdir())
-
-
-def _grouped_by_input(trials: set[Trial]) -> Iterator[list[Trial]]:
+def _grouped_by_input(trials: set[StudyTrial]) -> Iterator[list[StudyTrial]]:
     """Yield, in a fixed order, the groups of trials that can share one cached copy of the data."""
 
-    def input_of(trial: Trial) -> tuple[str, int | None, int, int]:
+    def input_of(trial: StudyTrial) -> tuple[str, int | None, int, int]:
         return trial.data, trial.n, trial.graph, trial.machines
 
     ordered = sorted(trials, key=lambda trial: (input_of(trial), trial.sort_key()))

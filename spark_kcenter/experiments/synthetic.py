@@ -64,7 +64,7 @@ class Synthetic:
 
     def tables(self, engine: Engine, partitions: int | None) -> RDD[pa.Table]:
         """Return the points as Arrow tables, in order, which the engine's tasks generate."""
-        names = self._column_names()
+        names = ["x", "y", "z"][: self.d] if self.d <= 3 else [f"x{axis}" for axis in range(self.d)]
 
         def generate(row_ranges: Iterable[tuple[int, int]]) -> Iterator[pa.Table]:
             for start, stop in row_ranges:
@@ -74,11 +74,6 @@ class Synthetic:
         total_bytes = 8 * self.n * self.d
         offsets = even_offsets(self.n, partitions or default_partitions(engine, total_bytes))
         return engine.parallelize(list(pairwise(offsets))).mapPartitions(generate)
-
-    def _column_names(self) -> list[str]:
-        if self.d <= 3:
-            return ["x", "y", "z"][: self.d]
-        return [f"x{axis}" for axis in range(self.d)]
 
     def _blocks(self, start: int, stop: int) -> Iterator[Array]:
         """Yield the rows from `start` up to `stop`, as a block from each chunk that has some."""
@@ -95,17 +90,10 @@ class Synthetic:
         random = np.random.default_rng([self.seed, _CHUNKS_STREAM, index])
         if self.kind == "unif":
             return _CUBE_SIDE * random.random((count, self.d))
-        labels = random.choice(self.clusters, count, p=self._cluster_shares())
-        noise = random.normal(0, _CLUSTER_DEVIATION, (count, self.d))
-        return self._cluster_means()[labels] + noise
-
-    def _cluster_means(self) -> Array:
-        random = np.random.default_rng([self.seed, _MEANS_STREAM])
-        return _CUBE_SIDE * random.random((self.clusters, self.d))
-
-    def _cluster_shares(self) -> Array:
-        """Return the chance that a point belongs to each cluster."""
+        random_of_means = np.random.default_rng([self.seed, _MEANS_STREAM])
+        means = _CUBE_SIDE * random_of_means.random((self.clusters, self.d))
         weights = np.ones(self.clusters)
         if self.kind == "unb":
             weights[0] = max(self.clusters - 1, 1)  # as much as all the others together
-        return weights / weights.sum()
+        labels = random.choice(self.clusters, count, p=weights / weights.sum())
+        return means[labels] + random.normal(0, _CLUSTER_DEVIATION, (count, self.d))

@@ -31,7 +31,7 @@ REAL_DATA = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class StudyTrial:
     """All that decides a run's result. The fields are also the keys of a study's saved records.
 
     Attributes:

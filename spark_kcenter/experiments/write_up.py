@@ -15,8 +15,8 @@ from statistics import fmean
 from typing import Any
 
 from ..errors import warn
-from .plan import Cell, Table
-from .trial import Measures, Trial
+from .plan import Table, TableCell
+from .trial import Measures, StudyTrial
 
 _RADIUS_DIGITS = 4  # significant ones; the paper prints as many
 _OTHER_DIGITS = 2  # for seconds and rounds, which vary too much for more
@@ -34,7 +34,7 @@ class _FilledTable:
     """A table, with the means of those cells that have runs, and the fewest runs of any such."""
 
     table: Table
-    means: dict[Cell, float]
+    means: dict[TableCell, float]
     fewest_runs: int
 
     @property
@@ -47,7 +47,7 @@ class _FilledTable:
         return list(dict.fromkeys(cell.column for cell in self.means))
 
 
-def write_up(folder: Path, tables: list[Table], results: Mapping[Trial, Measures]) -> None:
+def write_up(folder: Path, tables: list[Table], results: Mapping[StudyTrial, Measures]) -> None:
     """Write the files anew, from all the results that there are."""
     can_plot = find_spec("matplotlib") is not None
     if not can_plot:
@@ -59,7 +59,16 @@ def write_up(folder: Path, tables: list[Table], results: Mapping[Trial, Measures
         filled = _fill(table, results)
         if filled is None:
             continue
-        cell_records += _cell_records(filled)
+        cell_records += [
+            {
+                "table": table.slug,
+                "row": cell.row,
+                "column": cell.column,
+                "ours": mean,
+                "published": table.published.get(cell),
+            }
+            for cell, mean in filled.means.items()
+        ]
         paragraphs.append(f"## {table.title}")
         paragraphs.append(f"Runs per figure: {filled.fewest_runs}.")
         paragraphs.append(_markdown(filled))
@@ -67,14 +76,14 @@ def write_up(folder: Path, tables: list[Table], results: Mapping[Trial, Measures
             _write_atomically(folder / f"{table.slug}.png", _plot(filled))
             paragraphs.append(f"![{table.title}]({table.slug}.png)")
 
-    trials = sorted(results, key=Trial.sort_key)
+    trials = sorted(results, key=StudyTrial.sort_key)
     run_records = [trial.as_record() | results[trial] for trial in trials]
     _write_atomically(folder / "runs.csv", _csv(run_records))
     _write_atomically(folder / "tables.csv", _csv(cell_records))
     _write_atomically(folder / "results.md", "\n\n".join(paragraphs).encode() + b"\n")
 
 
-def _fill(table: Table, results: Mapping[Trial, Measures]) -> _FilledTable | None:
+def _fill(table: Table, results: Mapping[StudyTrial, Measures]) -> _FilledTable | None:
     """Average each cell over those of its repetitions that have run. Return None if none has."""
     means = {}
     run_counts = []
@@ -88,20 +97,6 @@ def _fill(table: Table, results: Mapping[Trial, Measures]) -> _FilledTable | Non
     return _FilledTable(table, means, fewest_runs=min(run_counts))
 
 
-def _cell_records(filled: _FilledTable) -> list[dict[str, Any]]:
-    """Return the table's lines of tables.csv."""
-    return [
-        {
-            "table": filled.table.slug,
-            "row": cell.row,
-            "column": cell.column,
-            "ours": mean,
-            "published": filled.table.published.get(cell),
-        }
-        for cell, mean in filled.means.items()
-    ]
-
-
 def _heading(column: str) -> str:
     """Return a column's name as it is printed: algorithms and data sets are in capitals."""
     return column if column.startswith("phi") else column.upper()
@@ -113,12 +108,12 @@ def _markdown(filled: _FilledTable) -> str:
     right_aligned = ["--:"] * len(header)
     lines = [header, right_aligned]
     for row in filled.rows:
-        cells = [_cell_text(filled, Cell(row, column)) for column in columns]
+        cells = [_cell_text(filled, TableCell(row, column)) for column in columns]
         lines.append([f"{row:,}", *cells])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _cell_text(filled: _FilledTable, cell: Cell) -> str:
+def _cell_text(filled: _FilledTable, cell: TableCell) -> str:
     """Return our mean, then the paper's figure in brackets if it has one."""
     if cell not in filled.means:
         return ""
@@ -138,10 +133,12 @@ def _plot(filled: _FilledTable) -> bytes:
     figure = Figure(figsize=_PLOT_INCHES, layout="constrained")
     axes = figure.subplots()
 
-    def draw(values: dict[Cell, float], column: str, style: str, colour: str, label: str) -> None:
-        rows = [row for row in filled.rows if Cell(row, column) in values]
+    def draw(
+        values: dict[TableCell, float], column: str, style: str, colour: str, label: str
+    ) -> None:
+        rows = [row for row in filled.rows if TableCell(row, column) in values]
         if rows:
-            heights = [values[Cell(row, column)] for row in rows]
+            heights = [values[TableCell(row, column)] for row in rows]
             axes.loglog(rows, heights, style, color=colour, label=label)
 
     for index, column in enumerate(filled.columns):

@@ -10,7 +10,7 @@ import pytest
 from spark_kcenter import gon
 from spark_kcenter.experiments.hochbaum_shmoys import hochbaum_shmoys
 from spark_kcenter.experiments.synthetic import Synthetic
-from spark_kcenter.experiments.trial import Trial
+from spark_kcenter.experiments.trial import StudyTrial
 from spark_kcenter.kernels.metrics import Euclidean
 from tests.oracles import optimum, radius_of
 
@@ -39,10 +39,10 @@ def test_hochbaum_shmoys_is_within_twice_the_optimum(random):
 
 
 def test_a_trial_is_saved_with_zero_for_what_it_leaves_open():
-    trial = Trial(data="poker", n=None, k=2, algorithm="mrg")
+    trial = StudyTrial(data="poker", n=None, k=2, algorithm="mrg")
     record = trial.as_record()
     assert (record["n"], record["capacity"]) == (0, 0)
-    assert Trial.from_record(record) == trial
+    assert StudyTrial.from_record(record) == trial
 
 
 @pytest.mark.slow
