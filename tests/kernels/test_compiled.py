@@ -134,3 +134,19 @@ def test_an_array_loads_no_spark():
         "sys.exit(any(name.startswith(('pyspark', 'py4j', 'pyarrow')) for name in sys.modules))"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_cache_from_an_older_version_that_names_a_lost_class_does_no_harm(tmp_path):
+    source = """
+import collections
+from spark_kcenter.kernels.compiled.jit import compiled
+{0} = collections.namedtuple("{0}", "x")
+@compiled
+def double(record): return 2 * record.x
+print(double({0}(21)))
+"""
+    for name in ("Old", "New"):
+        (tmp_path / "loop.py").write_text(source.format(name))
+        command = [sys.executable, "-B", "-c", "import loop"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.stdout == "42\n", done.stderr

@@ -7,9 +7,9 @@ Numba's `fastmath` stays off. It would reorder sums, and the loops must match Nu
 """
 
 import logging
-import os
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -32,16 +32,24 @@ def compiled(function: Loop) -> Loop:
     try:
         loop = numba.njit(function, nogil=True, cache=True, error_model="numpy")
         if not numba.config.DISABLE_JIT:
-            _check_writable(loop.stats.cache_path)
+            _prepare_cache(Path(loop.stats.cache_path), function)
     except (RuntimeError, OSError):  # Numba found no folder for its cache, or one that is read-only
         return numba.njit(function, nogil=True, error_model="numpy")
     return loop
 
 
-def _check_writable(folder: str) -> None:
-    """Raise OSError now if no file can be made in the folder, rather than in the first call."""
-    os.makedirs(folder, exist_ok=True)
+def _prepare_cache(folder: Path, function: Loop) -> None:
+    """Raise OSError now if no file can be made in the folder, rather than in the first call.
+
+    Also delete what an older version of the function has left there. Numba unpickles that before it
+    sees that it is stale, which fails if it names a class that is gone.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
+    source = Path(function.__code__.co_filename)
+    for index in folder.glob(f"{source.stem}.{function.__name__}-*.nbi"):
+        if index.stat().st_mtime < source.stat().st_mtime:
+            index.unlink(missing_ok=True)
 
 
 def inlined(function: Loop) -> Loop:
