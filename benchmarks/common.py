@@ -86,6 +86,13 @@ def synthetic(kind: str, n: int, d: int, dtype: str = "float32", seed: int = 0) 
     return noise + means[random.integers(25, size=n)]
 
 
+def towns() -> np.ndarray:
+    """300,000 points in the plane, in 300 Gaussian clusters, many of which overlap."""
+    random = np.random.default_rng(0)
+    means = random.random((300, 2))
+    return means[random.integers(300, size=300_000)] + random.normal(0, 0.01, (300_000, 2))
+
+
 def write_parquet(path: Path, points: np.ndarray, group_rows: int = 125_000) -> Path:
     """One list column, as Spark would write it."""
     offsets = np.arange(0, points.size + 1, points.shape[1], dtype=np.int32)

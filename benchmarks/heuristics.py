@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 from unittest.mock import patch
@@ -19,14 +20,10 @@ import numpy as np
 from spark_kcenter import gon
 from spark_kcenter.algorithms.sampling import uniform_hash
 from spark_kcenter.experiments.synthetic import Synthetic
-from spark_kcenter.kernels.curve import curve_order
-from spark_kcenter.refinement import loop
-from spark_kcenter.refinement.bound.tuning import TUNING as BOUND
-from spark_kcenter.refinement.graph.tuning import TUNING as GRAPH
-from spark_kcenter.refinement.pool.tuning import TUNING as POOL
-from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
+from spark_kcenter.fitting.posing import refinement_settings
+from spark_kcenter.refinement.tuning import Tuning
 
-from .common import POKER, available, real_points, row, synthetic, table, warm_up
+from .common import POKER, available, real_points, row, synthetic, table, towns, warm_up
 
 WORTHWHILE_QUALITY = 0.005
 WORTHWHILE_TIME = 0.15
@@ -41,6 +38,7 @@ INPUTS = {
     "GAU 200k": (Synthetic.of("gau", 200_000).points, 100, {}),
     "UNIF 50k": (Synthetic.of("unif", 50_000).points, 2000, {}),
     "UNIF 200k": (Synthetic.of("unif", 200_000).points, 8000, {}),
+    "towns": (towns, 5000, {}),
     "1M x 2": (partial(synthetic, "uniform", 10**6, 2), 1100, {}),
 }
 
@@ -57,9 +55,11 @@ class Figures(NamedTuple):
     seconds: float
 
 
-def tuned(tuning: object, **values: object) -> AbstractContextManager:
-    assert values.keys() <= vars(tuning).keys()
-    return patch.dict(vars(tuning), values)
+def tuned(**values: object) -> AbstractContextManager:
+    return patch(
+        "spark_kcenter.fitting.fit.refinement_settings",
+        lambda options: replace(refinement_settings(options), tuning=Tuning(**values)),
+    )
 
 
 def replacing(name: str, value: object) -> AbstractContextManager:
@@ -72,31 +72,31 @@ def random_net(pool: object, rows: np.ndarray, size: int, deadline: object) -> n
 
 def heuristics() -> Iterator[Heuristic]:
     """Yield each heuristic, with inputs of the kind that it is for."""
-    no_relaxation = replacing("loop.relaxation_for", lambda *_: None)
-    no_shaking = replacing("search.relaxation._spacing_of", lambda _: 0.0)
-    yield Heuristic("the relaxation", no_relaxation, ("UNIF 100k", "pla85900"))
-    yield Heuristic("shaking", no_shaking, ("UNIF 100k", "pla85900"))
-    yield Heuristic("the shortlist", tuned(SEARCH, short_list_size=math.inf), ("Poker Hand",))
+    dense = ("pla85900", "UNIF 100k", "GAU 200k")
+    yield Heuristic("the relaxation", tuned(descent_forces=()), ("UNIF 100k", "pla85900"))
+    yield Heuristic("shaking", tuned(descent_forces=(0,)), ("UNIF 100k", "pla85900"))
+    yield Heuristic("the shortlist", tuned(shortlist_from=math.inf), ("Poker Hand",))
     yield Heuristic(
         "a target that falls on the witnesses alone",
-        tuned(SEARCH, dense_rows_per_center=math.inf),
+        tuned(dense_rows_per_center=math.inf),
         ("UNIF 100k", "UNIF 1M", "pla85900"),
     )
-    yield Heuristic("cautious steps", tuned(SEARCH, cautious_step_times_k=math.inf), ("UNIF 200k",))
+    yield Heuristic("cautious steps", tuned(cautious_step_times_k=math.inf), ("UNIF 200k",))
+    yield Heuristic("swaps by regions", tuned(centers_per_region=math.inf), ("UNIF 200k",))
 
-    yield Heuristic("the complete graph", tuned(GRAPH, complete_most_work=0), ("UNIF 50k",))
+    no_complete_graph = tuned(complete_rows_per_center=0, spread_rows_per_center=0)
+    yield Heuristic("the complete graph", no_complete_graph, ("UNIF 50k",))
+    yield Heuristic("all rows on spread sites", tuned(spread_rows_per_center=0), ("towns",))
     yield Heuristic("nets", replacing("pool.pool.Pool.net", random_net), ("Poker Hand",))
-    dense = ("pla85900", "UNIF 100k", "GAU 200k")
-    yield Heuristic("fewer sites than rows", tuned(POOL, sites_per_center=10**9), dense)
-    yield Heuristic("the Hilbert curve", replacing("pool.keeper.hilbert_order", curve_order), dense)
+    yield Heuristic("fewer sites than rows", tuned(sites_per_center=math.inf), dense)
 
-    no_new_witnesses = tuned(BOUND, value_needing_witnesses=0)
-    halving = tuned(BOUND, least_position=0.5, most_position=0.5)
+    no_new_witnesses = tuned(lp_value_needing_witnesses=0)
+    halving = tuned(trial_positions=(0.5, 0.5))
     no_lighter_weights = replacing(
         "graph.graph.NeighbourGraph.fullest_balls", lambda graph, *_: np.ones(len(graph.witnesses))
     )
     yield Heuristic("new witnesses for the LP", no_new_witnesses, ("Poker Hand",))
-    yield Heuristic("an LP on the fullest balls", tuned(BOUND, first_pairs=1e12), dense)
+    yield Heuristic("an LP on the fullest balls", tuned(first_lp_pairs=math.inf), dense)
     yield Heuristic("interpolated trials", halving, ("Poker Hand, few centers", *dense))
     yield Heuristic("lighter weights", no_lighter_weights, ("UNIF 100k", "pla85900"))
     yield Heuristic(
@@ -104,9 +104,7 @@ def heuristics() -> Iterator[Heuristic]:
         replacing("pool.keeper.PoolKeeper.grid_certificate", lambda *_: None),
         ("1M x 2",),
     )
-    yield Heuristic(
-        "no LP on evenly dense data", tuned(loop.TUNING, evenly_dense_share=1), ("1M x 2",)
-    )
+    yield Heuristic("no LP on evenly dense data", tuned(evenly_dense_share=1), ("1M x 2",))
 
 
 def fit(name: str) -> Figures:

@@ -68,7 +68,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "boxes for the bound",
         partial(gon, cloud[:20_000], 5000, candidates=cloud),
-        replacing("neighbours._BOXES_FROM_ROWS", UNREACHABLE),
+        replacing("radius_index.tree._LEAST_POINTS", UNREACHABLE),
     )
     yield Case(
         "the screen",
@@ -79,7 +79,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "pivots",
         partial(gon(clustered[:10_000], 3000).predict, clustered),
-        replacing("pivots._WORTH_PIVOTS", UNREACHABLE),
+        replacing("pivots.WORTH_PIVOTS", UNREACHABLE),
     )
     yield Case(
         "the triangle inequality",

@@ -19,6 +19,7 @@ from .common import (
     stock_session,
     synthetic,
     table,
+    towns,
     warm_up,
     write_parquet,
 )
@@ -46,6 +47,7 @@ MANY = [
     ("the word vectors, cosine", WORDS, 2000, {"metric": "cosine"}),
     ("UNIF 200k", Synthetic.of("unif", 200_000).points, 2000, {}),
     ("UNIF 200k", Synthetic.of("unif", 200_000).points, 8000, {}),
+    ("300k x 2, 300 clusters", towns, 5000, {}),
     ("10M x 2, uniform", partial(synthetic, "uniform", 10**7, 2), 10_000, {}),
     ("1M x 128, 25 clusters", partial(synthetic, "clustered", 10**6, 128), 5000, {}),
 ]

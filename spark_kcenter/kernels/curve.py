@@ -17,13 +17,9 @@ import numpy as np
 
 from .arrays import CACHE_VALUES, Array, slices
 
-# Bits in one digit of a cell's code: as many as a table that stays in the cache can look up.
-# It is a multiple of 1, 2, 3 and 4, so that every axis has as many bits in a digit.
-DIGIT_BITS = 12
-
 _CODE_BITS = 63  # those of an int64 that is not negative
-# Digits in a cell's code, at most. More make a finer grid, but need larger tables.
-_MOST_DIGITS = 3
+_MOST_BITS_PER_AXIS = 12  # as many as a table that stays in the cache can look up
+_MOST_CELL_BITS = 36  # of all axes together; a finer grid would only part rows of one run
 # Points above which a cell may get a grid of its own. Fewer mean tighter runs, but more calls.
 _CROWDED_CELL = 2048
 # Points that are sampled to place the grid. More place it better, but take longer to sort.
@@ -37,7 +33,7 @@ _LEAST_WIDTH = 1e-30
 _GREATEST_WIDTH = 1e30
 
 
-class Grid(NamedTuple):
+class CurveGrid(NamedTuple):
     """A cube of equal cells, and the layout of the codes of the points in it.
 
     A point's code is an int64 with its cell's place on the curve in the high bits, and its own
@@ -56,10 +52,10 @@ class Grid(NamedTuple):
     position_bits: int
 
 
-Coder = Callable[[Array, Grid], Array]
+Coder = Callable[[Array, CurveGrid], Array]
 
 
-def z_codes(coordinates: Array, grid: Grid) -> Array:
+def z_codes(coordinates: Array, grid: CurveGrid) -> Array:
     """Return the (n,) int64 codes of (n, d) coordinates on the Z-order curve."""
     n, d = coordinates.shape
     codes = np.arange(n, dtype=np.int64)
@@ -92,7 +88,7 @@ def curve_order(coordinates: Array, coder: Coder = z_codes) -> Array:
     return order
 
 
-def _grid_over(coordinates: Array) -> Grid | None:
+def _grid_over(coordinates: Array) -> CurveGrid | None:
     """Return a grid over the bulk of the points, or None if that is too small or large for one."""
     n, d = coordinates.shape
     sample = coordinates[:: n // _SAMPLE_SIZE + 1]
@@ -107,9 +103,11 @@ def _grid_over(coordinates: Array) -> Grid | None:
         corner = ((low + high - width) / 2).astype(np.result_type(coordinates, np.float32))
 
     position_bits = n.bit_length()
-    digits = min(d, _MOST_DIGITS, (_CODE_BITS - position_bits) // DIGIT_BITS)
-    bits_per_axis = digits * DIGIT_BITS // d
-    return Grid(corner, 2**bits_per_axis / width, _spread_bits(bits_per_axis, d), position_bits)
+    cell_bits = min(_MOST_CELL_BITS, _CODE_BITS - position_bits)
+    bits_per_axis = min(_MOST_BITS_PER_AXIS, cell_bits // d)
+    return CurveGrid(
+        corner, 2**bits_per_axis / width, _spread_bits(bits_per_axis, d), position_bits
+    )
 
 
 def _crowded_runs(sorted_codes: Array, position_bits: int) -> Array:

@@ -20,6 +20,7 @@ import numpy as np
 from .arrays import (
     CACHE_VALUES,
     FEW_DIMENSIONS,
+    TABLE_VALUES,
     Array,
     groups,
     slices,
@@ -55,7 +56,9 @@ class Scaling(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """All the arithmetic of one distance. A subclass needs only a `name` and `keys`.
+    """One distance: how points are compared, and how keys, norms and distances are related.
+
+    A subclass needs only a `name` and `keys`. Its keys are then taken to be the distances.
 
     Attributes:
         d: the number of values in an input point.
@@ -64,7 +67,8 @@ class Metric:
         name: what the user calls the metric.
         unit: the unit that is printed after a distance.
         is_euclidean: whether keys are squared Euclidean distances between dense coordinates.
-        norm_order: p, if keys rise with the p-norm of the difference of dense coordinates.
+        norm_order: p, if the distance rises with the p-norm of the difference of dense coordinates.
+            `norm` says how.
         power: distance ** (1 / power) obeys the triangle inequality.
         scalable: whether the columns may be scaled.
         content: what the values of a point mean.
@@ -138,10 +142,25 @@ class Metric:
 
     def keys_to(self, a: Array, b: Array, labels: Array) -> Array:
         """Return the (len(a),) float64 keys from the coordinates a[i] to b[labels[i]]."""
+        if self.norm_order is not None:  # only the differences matter, so one call does for all
+            gaps = np.subtract(a, b.take(labels, axis=0), dtype=np.float64)
+            return self.keys(np.zeros((1, a.shape[1])), gaps)[0]
         keys = np.empty(len(a))
         for members in groups(labels):
             center = b[labels[members[:1]]]
             keys[members] = self.keys(center, a[members])[0]
+        return keys
+
+    def paired_keys(self, a: Array, in_a: Array, b: Array, in_b: Array) -> Array:
+        """Return the key from each input point `a[in_a[i]]` to `b[in_b[i]]`, in bounded memory."""
+        keys = np.empty(len(in_a))
+        for part in slices(len(keys), TABLE_VALUES // self.layout.typical_width):
+            used = in_b[part]
+            labels = np.arange(len(used))
+            if self.norm_order is None:  # `keys_to` then makes a call for each label
+                used, labels = np.unique(used, return_inverse=True)
+            left = self.embed(a.take(in_a[part], axis=0))
+            keys[part] = self.keys_to(left, self.embed(b.take(used, axis=0)), labels)
         return keys
 
     def distance(self, keys: Array) -> Array:
@@ -150,6 +169,13 @@ class Metric:
 
     def key(self, distance: float) -> float:
         """Return the key of a distance. Up to rounding, this is the inverse of `distance`."""
+        return distance
+
+    def norm(self, distance: float) -> float:
+        """Return the p-norm of the difference of two points' coordinates at this distance.
+
+        It has a meaning only for a metric with a `norm_order`.
+        """
         return distance
 
     def distance_at_least(self, key: float) -> float:
@@ -219,6 +245,9 @@ class Euclidean(Metric):
 
     def key(self, distance: float) -> float:
         return distance * distance
+
+    def norm(self, distance: float) -> float:
+        return self.key(distance) ** 0.5
 
 
 class Cosine(Euclidean):

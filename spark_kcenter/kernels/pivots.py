@@ -21,7 +21,7 @@ from .metrics import Metric
 from .trackers import track
 
 # Multiply-adds for all pairs from which pivots pay. Fewer take no longer than the groups' calls.
-_WORTH_PIVOTS = 2**31
+WORTH_PIVOTS = 2**31
 # Centers for each pivot. Every point is compared with every pivot, so they must be a small share.
 _CENTERS_PER_PIVOT = 24
 # Pivots below which groups are too wide to rule much out.
@@ -52,7 +52,7 @@ def group_by_pivots(
     The centers that matter to a point are those within `radius`, or without one, its nearest.
     """
     pivot_count = min(len(centers) // _CENTERS_PER_PIVOT, _MOST_PIVOTS)
-    is_large = pivot_count >= _LEAST_PIVOTS and points.size * len(centers) >= _WORTH_PIVOTS
+    is_large = pivot_count >= _LEAST_PIVOTS and points.size * len(centers) >= WORTH_PIVOTS
     is_high_dimensional = metric.is_euclidean and not metric.is_low_dimensional
     if not (is_large and is_high_dimensional):
         return None
@@ -65,7 +65,7 @@ def group_by_pivots(
 def _reaches(keys_to_pivot: Array, metric: Metric, radius: float | None) -> Array:
     """Return for each point the key from its pivot beyond which no center matters to it."""
     to_pivot = np.sqrt(keys_to_pivot)
-    to_center = to_pivot if radius is None else np.sqrt(metric.key(radius))
+    to_center = to_pivot if radius is None else metric.norm(radius)
     return (to_pivot + to_center) ** 2 * (1 + _ROUNDING)
 
 

@@ -22,7 +22,7 @@ from .outliers import Outliers
 # come first and lower the bound, which as a rule rules out all the others.
 _FIRST_BATCH = 16
 # Pairs of site and witness, from which it pays to first drop the witnesses out of all sites' reach.
-_WORTH_NARROWING = 2**26
+WORTH_NARROWING = 2**26
 _HEAVIEST_WITNESS = 2**20  # under a `WitnessRule`; this is part of the model's format
 
 
@@ -103,7 +103,7 @@ class Certificate:
 
     def _narrowed_to(self, sites: Array, heavy: Array, costs: Costs) -> Self:
         """Drop the witnesses that none of `sites[heavy]` reaches, if finding them is cheap."""
-        if not costs.has_spatial_index or len(heavy) * len(self.witnesses) <= _WORTH_NARROWING:
+        if not costs.is_low_dimensional or len(heavy) * len(self.witnesses) <= WORTH_NARROWING:
             return self
         ones = np.ones(len(heavy))
         sites_in_reach = costs.weights_in_reach(self.witnesses.points, sites[heavy], ones, self.cap)

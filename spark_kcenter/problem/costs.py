@@ -18,7 +18,8 @@ from ..kernels.arrays import TABLE_VALUES, Array, distinct, slices
 from ..kernels.layouts import Content, Layout, Misfit
 from ..kernels.metrics import Metric
 from ..kernels.nearest import assign, nearest
-from ..kernels.neighbours import Neighbours, ball_weights, neighbours
+from ..kernels.radius_index.base import Neighbours
+from ..kernels.radius_index.choosing import exact_index
 from ..rows import MeasuredRows, Rows
 
 _TILES_AT_ONCE = 16  # in one call for a table, so that preparing the rows for it costs little
@@ -180,8 +181,8 @@ class Costs(ABC):
         """The metric, if rows are points in a space and so have distances to each other too."""
 
     @property
-    def has_spatial_index(self) -> bool:
-        """Whether the rows are points in so few dimensions that boxes and grids rule out most."""
+    def is_low_dimensional(self) -> bool:
+        """Whether the rows are points in so few dimensions that grids and curves suit them."""
         return self.metric is not None and self.metric.is_low_dimensional
 
 
@@ -233,12 +234,12 @@ class Distances(Costs):
         return distances
 
     def ball_weights(self, centers: Array, points: Array, weights: Array, radius: float) -> Array:
-        return ball_weights(centers, points, weights, radius, self.metric)
+        return exact_index(self.metric, radius).weights_within(centers, points, weights)
 
     def weights_in_reach(
         self, points: Array, centers: Array, weights: Array, radius: float
     ) -> Array:
-        return ball_weights(points, centers, weights, radius, self.metric)
+        return exact_index(self.metric, radius).weights_within(points, centers, weights)
 
     def distinct(self, centers: Array) -> Array:
         return distinct(self.metric.embed(centers))
@@ -247,7 +248,7 @@ class Distances(Costs):
         return min(distance, self.metric.distance_at_least(self.metric.key(distance)))
 
     def neighbours(self, points: Array, centers: Array, radius: float) -> Neighbours:
-        return neighbours(points, centers, radius, self.metric)
+        return exact_index(self.metric, radius).neighbours(points, centers)
 
     def nearness(self, distance: float, radius: float) -> float:
         return self.metric.key(distance) / self.metric.key(radius)

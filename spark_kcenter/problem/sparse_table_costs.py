@@ -13,7 +13,7 @@ import numpy as np
 from ..kernels import sparse
 from ..kernels.arrays import Array
 from ..kernels.layouts import Layout, SparseLayout
-from ..kernels.neighbours import Neighbours
+from ..kernels.radius_index.base import Neighbours
 from .table_costs import WORK_PER_LOOKUP, TableCosts
 
 

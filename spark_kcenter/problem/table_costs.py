@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels import sparse
 from ..kernels.arrays import TABLE_VALUES, Array, as_points, distinct, slices
 from ..kernels.layouts import Content, DenseLayout, Layout, Misfit
-from ..kernels.neighbours import Neighbours
+from ..kernels.radius_index.base import Neighbours
 from .costs import Clustering, Costs
 from .table_reading import CellRule
 

@@ -1,7 +1,8 @@
 """Refinement: a radius near the optimum, and a proof of how near. Start at `refine.py`.
 
     refine.py      the phases: fewer centers for a target, a smaller gap, the exact finish
-    context.py     what all the phases are given
+    settings.py    what all the phases are given
+    tuning.py      the numbers that decide when each heuristic is used
     on_sample.py   under a large outlier budget, runs those phases on a sample
     loop.py        the loop of passes. Each measures on all rows what the driver has found
     optimizer.py   the driver's work between two passes: the search and the bound, side by side
@@ -18,9 +19,8 @@ freely in space; it is not the LP. A witness's *list* has the sites within the g
 which is the largest radius that the graph can answer for.
 
 *Work* is counted and never timed (work.py), so that without a time limit a seed repeats its result
-on any number of cores. Pools and graphs never change, so threads may share them. Each part keeps
-its tuned numbers in a dataclass.
+on any number of cores. Pools and graphs never change, so threads may share them.
 
 Most modules here load Numba. Those that executors or a plain fit import do not: settings.py,
-pool/passes.py, graph/slabs.py and exact/cover_sets.py.
+pool/passes.py, graph/finding.py and exact/cover_sets.py.
 """

@@ -2,11 +2,10 @@
 
 from ..algorithms.solution import Progress, Solution
 from ..problem.certificate import Certificate
-from ..problem.costs import Costs
 from ..rows import Rows
 from ..runtime.engine import progress
 from .pool.passes import Measurement
-from .stopping import Deadline
+from .settings import Context
 
 
 class BestSoFar:
@@ -18,15 +17,13 @@ class BestSoFar:
         history: the start, and then an entry for each pass.
     """
 
-    def __init__(self, start: Solution, costs: Costs, deadline: Deadline, activity: str) -> None:
+    def __init__(self, start: Solution, context: Context) -> None:
         self.centers = start.centers
         self.radius = start.radius
         self.witnesses = start.witnesses
         self.bound = start.bound
         self.history: list[Progress] = []
-        self._costs = costs
-        self._deadline = deadline
-        self._activity = activity
+        self._context = context
         self.end_pass()
 
     @property
@@ -52,13 +49,14 @@ class BestSoFar:
 
     def end_pass(self) -> None:
         """Add the present figures to the history, and show them."""
-        bound = self._costs.rounded_down(min(self.bound, self.radius))
-        seconds = self._deadline.elapsed_seconds
+        context = self._context
+        bound = context.problem.costs.rounded_down(min(self.bound, self.radius))
+        seconds = context.deadline.elapsed_seconds
         now = Progress(len(self.history), len(self.centers), self.radius, bound, seconds)
         self.history.append(now)
         progress.info(
-            f"{self._activity}, pass {now.passes}: k {now.k:,}, radius {now.radius:.5g}, "
-            f"bound {now.lower_bound:.5g}",
+            f"{context.settings.activity}, pass {now.passes}: k {now.k:,}, "
+            f"radius {now.radius:.5g}, bound {now.lower_bound:.5g}",
             extra={"lasting": True},
         )
 

@@ -5,7 +5,7 @@ what a pass has measured is kept. The radius therefore never rises, and the boun
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,69 +19,44 @@ from ..problem.certificate import Certificate
 from ..problem.tolerance import is_within, with_rounding
 from ..rows import Rows
 from .best import BestSoFar
-from .context import Context
-from .optimizer import PoolOptimizer, Proposal
+from .optimizer import PoolOptimizer
 from .pool.keeper import PoolKeeper
 from .pool.passes import Measurement
-from .pool.pool import best_of
+from .pool.pool import Cover, best_of
 from .search.relaxation import relaxation_for
+from .settings import Context
 from .stopping import Patience
 from .workers import Workers
 
-
-@dataclass(frozen=True)
-class LoopTuning:
-    """When the loop has stalled, and how it shares out the passes."""
-
-    least_gain: float = 2e-3  # of radius or bound; a pass with less, made or promised, is idle
-    least_idle_passes: int = 2  # in a row, before the loop has stalled
-    passes_per_idle_pass: int = 5  # a user who allows more passes is more patient too
-    near_miss: float = 1.03  # times the radius; a proposal so near may succeed on a better pool
-    share_for_fewer_centers: float = 0.75  # of the passes; the rest narrow the gap
-
-    # With so many centers a usual pass takes long, so the first is brief if enough others follow.
-    long_run_centers: int = 1000
-    long_run_passes: int = 4
-
-    # If the grid's certificate proves this share of the radius for so many centers, the data are
-    # evenly dense. The LP could then prove no more, and swaps seldom gain on the relaxation.
-    evenly_dense_share: float = 0.7
-    evenly_dense_centers: int = 1024
-
-
-TUNING = LoopTuning()
+_LEAST_GAIN = 2e-3  # of radius or bound; a pass with less, made or promised, is idle
+_LEAST_IDLE_PASSES = 2  # in a row, before the loop has stalled
+_PASSES_PER_IDLE_PASS = 5  # a user who allows more passes is more patient too
+_NEAR_MISS = 1.03  # times the radius; a proposal so near may succeed on a better pool
+_SHARE_FOR_FEWER_CENTERS = 0.75  # of the passes; the rest narrow the gap
+_PASSES_WORTH_A_BRIEF_ONE = 4
 
 
 class PassLoop:
     """Improves a solution by passes over the data. The result is in `best`."""
 
     def __init__(self, context: Context, start: Solution) -> None:
-        self._data = context.data
-        self._problem = context.problem
-        self._algorithm = context.algorithm
+        self._context = context
         self._settings = context.settings
         self._deadline = context.deadline
-        self._workers = Workers(self._data.engine, self._deadline)
-        self.best = BestSoFar(start, self._problem.costs, self._deadline, self._settings.activity)
+        self._workers = Workers(context.data.engine, context.deadline)
+        self.best = BestSoFar(start, context)
 
     @cached_property
     def keeper(self) -> PoolKeeper:
         """The pool's keeper. It is made on first use, as a start within the gap needs none."""
-        return PoolKeeper(
-            self._data,
-            self._problem,
-            self.best.centers,
-            self.best.radius,
-            seed=self._algorithm.seed,
-            capacity=self._settings.pool_capacity,
-        )
+        return PoolKeeper(self._context, self.best.centers, self.best.radius)
 
     def use_fewer_centers(self, target: float, few_enough: int = 0) -> None:
         """Drop centers while the target radius holds, until that stalls or they are few enough."""
         best = self.best
         optimizer = self._new_optimizer()
-        patience = Patience(TUNING.least_idle_passes)
-        most_passes = math.ceil(TUNING.share_for_fewer_centers * self._settings.max_passes)
+        patience = Patience(_LEAST_IDLE_PASSES)
+        most_passes = math.ceil(_SHARE_FOR_FEWER_CENTERS * self._settings.max_passes)
         while best.passes < most_passes and len(best.centers) > few_enough:
             if patience.has_run_out or self._deadline.has_passed():
                 break
@@ -93,46 +68,25 @@ class PassLoop:
     def narrow_the_gap(self) -> str:
         """Lower the radius and raise the bound. Return why that ended, for `Result.stop_reason`."""
         best = self.best
-        stop_reason = self._stop_reason(has_stalled=not len(best.centers))
-        if stop_reason is not None:
-            return stop_reason
-
+        if self._stop_reason() is not None or not len(best.centers):
+            return self._stop_reason() or "stalled"
         optimizer = self._new_optimizer()
-        if self._is_long_run():
+        has_many_centers = len(best.centers) >= self._settings.tuning.many_centers
+        passes_left = self._settings.max_passes - best.passes
+        if has_many_centers and passes_left >= _PASSES_WORTH_A_BRIEF_ONE:
             self._take_brief_pass(optimizer)
-            stop_reason = self._stop_reason(has_stalled=False)
-            if stop_reason is not None:
-                return stop_reason
-        earlier_bound = best.bound
-        proposed = self._start_by_relaxation(optimizer)
-        has_grid_raised_bound = best.bound > earlier_bound
-        is_evenly_dense = has_grid_raised_bound and self._seems_evenly_dense()
-        runs_lp = not is_evenly_dense
-        patience = self._patience(with_lp=runs_lp)
-        last_radius = math.inf
-        while stop_reason is None:
-            proposal = self._propose(optimizer, proposed, with_lp=runs_lp)
-            proposed = self.keeper.pool.sites[proposal.cover.centers]
-            found = self._measure(proposed, proposal.certificate, optimizer)
-
-            # A proposal may fail only because the pool lacked rows, which it now has. So what the
-            # pool promises counts as a gain, unless the measured radius is high and not falling.
-            is_falling = found.radius < last_radius
-            is_near_miss = found.radius < TUNING.near_miss * best.radius
-            trusts_pool = not is_evenly_dense and (is_falling or is_near_miss)
-            lowers_radius = self._lowers_radius(proposal, found, optimizer, trusts_pool)
-            raises_bound = found.bound > best.bound * (1 + TUNING.least_gain)
-            is_lp_under_way = runs_lp and proposal.certificate is None
-            may_raise_bound = is_lp_under_way and optimizer.sees_room_above(best.bound)
-            patience.record(has_gained=lowers_radius or raises_bound or may_raise_bound)
-            last_radius = found.radius
-            best.keep_gains(proposed, proposal.certificate, found)
-            best.end_pass()
-            stop_reason = self._stop_reason(has_stalled=patience.has_run_out)
-        return stop_reason
+        if self._stop_reason() is None:
+            earlier_bound = best.bound
+            proposed = self._start_by_relaxation(optimizer)
+            proven_if_evenly_dense = self._settings.tuning.evenly_dense_share * best.radius
+            if has_many_centers and best.bound > max(earlier_bound, proven_if_evenly_dense):
+                self._search_alone(optimizer, proposed)
+            else:
+                self._search_and_prove(optimizer, proposed)
+        return self._stop_reason() or "stalled"
 
     def _new_optimizer(self) -> PoolOptimizer:
-        return PoolOptimizer(self.keeper.pool, self._algorithm.seed, self._workers)
+        return PoolOptimizer(self.keeper.pool, self._context.algorithm.seed, self._workers)
 
     def _measure(
         self, centers: Rows, certificate: Certificate | None, optimizer: PoolOptimizer
@@ -160,16 +114,12 @@ class PassLoop:
             best.take_centers(centers, radius)
 
     def _completed(self, centers: Rows, radius: float, most: int) -> Rows | None:
-        mrg = Mrg(capacity=self._algorithm.capacity, seed=self._algorithm.seed)
-        problem = replace(self._problem, max_centers=most)
+        algorithm = self._context.algorithm
+        mrg = Mrg(capacity=algorithm.capacity, seed=algorithm.seed)
+        problem = replace(self._context.problem, max_centers=most)
         return complete_cover(self.keeper.data, problem, mrg, centers, radius)
 
     # A narrower gap.
-
-    def _is_long_run(self) -> bool:
-        passes_left = self._settings.max_passes - self.best.passes
-        has_many_centers = len(self.best.centers) >= TUNING.long_run_centers
-        return has_many_centers and passes_left >= TUNING.long_run_passes
 
     def _take_brief_pass(self, optimizer: PoolOptimizer) -> None:
         """Get a first gain soon, for a user who watches or has set a time limit."""
@@ -201,40 +151,68 @@ class PassLoop:
         pool = keeper.pool
         site_coordinates = pool.metric.embed(pool.sites.points)
         sites, _ = nearest(coordinates, site_coordinates, Euclidean(coordinates.shape[1]))
-        spares = pool.site_index.find(best.centers.numbers).positions
+        spares = pool.site_index.find(best.centers.numbers)
         centers = pool.sites[pool.without_repeats(sites, spares)]
         certificate = keeper.grid_certificate(len(centers), best.radius)
         best.keep_gains(centers, certificate, self._measure(centers, certificate, optimizer))
         return centers
 
-    def _seems_evenly_dense(self) -> bool:
-        has_many_centers = len(self.best.centers) >= TUNING.evenly_dense_centers
-        return has_many_centers and self.best.bound > TUNING.evenly_dense_share * self.best.radius
+    def _search_and_prove(self, optimizer: PoolOptimizer, proposed: Rows) -> None:
+        """Take passes of swaps and the LP, until they neither make gains nor promise any."""
+        best = self.best
+        # The first certificate seldom proves on the data what it does on the pool, so until the
+        # first gain there is one pass more.
+        patience = Patience(self._idle_passes, at_first=self._idle_passes + 1)
+        last_radius = math.inf
+        while not patience.has_run_out:
+            proposal = optimizer.narrow_the_gap(self.keeper.pool, self._start(proposed), best.bound)
+            proposed = proposal.centers
+            found = self._measure(proposed, proposal.certificate, optimizer)
+            # A proposal may fail only because the pool lacked rows, which it now has. So the pool's
+            # promise counts, unless the measured radius is high and not falling.
+            radius = found.radius
+            if radius < max(last_radius, _NEAR_MISS * best.radius):
+                radius = min(radius, proposal.radius_in_prospect)
+            bound = max(found.bound, proposal.bound_in_prospect)
+            patience.record(has_gained=self._is_gain(radius, bound))
+            last_radius = found.radius
+            best.keep_gains(proposed, proposal.certificate, found)
+            best.end_pass()
+            if self._stop_reason() is not None:
+                return
 
-    def _patience(self, *, with_lp: bool) -> Patience:
-        allowed = self._settings.max_passes // TUNING.passes_per_idle_pass
-        idle_passes = max(TUNING.least_idle_passes, allowed)
-        # Until the first gain the LP gets a pass more, as its first certificate seldom proves on
-        # the data what it does on the pool. Without the LP, swaps must gain at once.
-        return Patience(idle_passes, at_first=idle_passes + 1 if with_lp else 1)
+    def _search_alone(self, optimizer: PoolOptimizer, proposed: Rows) -> None:
+        """Take passes of swaps on evenly dense data. They seldom gain there, so must at once."""
+        best = self.best
+        patience = Patience(self._idle_passes, at_first=1)
+        while not patience.has_run_out:
+            pool = self.keeper.pool
+            cover = optimizer.lower_radius(pool, self._start(proposed), best.bound)
+            proposed = pool.sites[cover.centers]
+            found = self._measure(proposed, None, optimizer)
+            patience.record(has_gained=self._is_gain(found.radius, found.bound))
+            best.keep_gains(proposed, None, found)
+            best.end_pass()
+            if self._stop_reason() is not None:
+                return
 
-    def _propose(self, optimizer: PoolOptimizer, last_proposed: Rows, *, with_lp: bool) -> Proposal:
+    @property
+    def _idle_passes(self) -> int:
+        return max(_LEAST_IDLE_PASSES, self._settings.max_passes // _PASSES_PER_IDLE_PASS)
+
+    def _start(self, last_proposed: Rows) -> Cover:
         """Go on from the best centers or the last proposed, whichever the present pool favours."""
         cover = self.keeper.cover_of(self.best.centers)
-        if last_proposed is not self.best.centers:
-            cover = best_of(cover, self.keeper.cover_of(last_proposed))
-        return optimizer.narrow_the_gap(self.keeper.pool, cover, self.best.bound, with_lp=with_lp)
+        if last_proposed is self.best.centers:
+            return cover
+        return best_of(cover, self.keeper.cover_of(last_proposed))
 
-    def _lowers_radius(
-        self, proposal: Proposal, found: Measurement, optimizer: PoolOptimizer, trusts_pool: bool
-    ) -> bool:
-        """Whether a pass has lowered the best radius, or shows that the next one may."""
-        radius = found.radius
-        if trusts_pool:
-            radius = min(radius, proposal.cover.radius, optimizer.radius_in_prospect)
-        return radius < self.best.radius * (1 - TUNING.least_gain)
+    def _is_gain(self, radius: float, bound: float) -> bool:
+        best = self.best
+        return radius < best.radius * (1 - _LEAST_GAIN) or bound > best.bound * (1 + _LEAST_GAIN)
 
-    def _stop_reason(self, *, has_stalled: bool) -> str | None:
+    def _stop_reason(self) -> str | None:
+        """Return why no further pass may be taken, or None if one may."""
         best = self.best
         if is_within(best.radius, best.bound * (1 + self._settings.gap)):
             return "gap"
@@ -242,4 +220,4 @@ class PassLoop:
             return self._deadline.reason
         if best.passes >= self._settings.max_passes:
             return "max_passes"
-        return "stalled" if has_stalled else None
+        return None

@@ -22,8 +22,7 @@ from ..problem.tolerance import is_within
 from ..rows import Rows
 from ..runtime.dataset import Dataset
 from .best import BestSoFar
-from .context import Context
-from .settings import Settings
+from .settings import Context, Settings
 
 # Rows of the sample that may be left out. More place the centers better, but slow every swap.
 _SAMPLE_BUDGET = 1000
@@ -58,8 +57,7 @@ class _SampledRefinement:
         self.best = start
         self._context = context
         self._refine = refine
-        costs = context.problem.costs
-        self._record = BestSoFar(start, costs, context.deadline, context.settings.activity)
+        self._record = BestSoFar(start, context)
         self._has_run_out_of_passes = False
 
     def use_fewer_centers(self, target: float) -> None:

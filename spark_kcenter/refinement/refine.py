@@ -24,12 +24,11 @@ from ..problem.tolerance import is_within, with_rounding
 from ..rows import Rows
 from ..runtime.dataset import Dataset
 from .best import BestSoFar
-from .context import Context
 from .exact.finish import ExactFinish
 from .exact.solver import Unsolved
 from .loop import PassLoop
 from .on_sample import refine_on_sample
-from .settings import Settings
+from .settings import Context, Settings
 from .stopping import Deadline
 
 # So few rows fit in the pool with all their outliers, and a sample would have most of them anyway.
@@ -85,7 +84,7 @@ def _finish_exactly(context: Context, loop: PassLoop) -> bool:
     if context.deadline.has_passed():
         return False
 
-    finish = _exact_finish(context, loop)
+    finish = ExactFinish(context, loop.keeper, best)
     try:
         if not objective.is_target_met(finish.radius):  # the least radius may yet meet it
             finish.minimize_radius()
@@ -100,19 +99,6 @@ def _finish_exactly(context: Context, loop: PassLoop) -> bool:
         best.take_centers(finish.centers, finish.radius)
         best.amend_last_pass()
     return True
-
-
-def _exact_finish(context: Context, loop: PassLoop) -> ExactFinish:
-    best = loop.best
-    return ExactFinish(
-        loop.keeper,
-        context.problem,
-        best.centers,
-        best.radius,
-        certificate=best.witnesses,
-        seed=context.algorithm.seed,
-        deadline=context.deadline,
-    )
 
 
 def _solution_of(
@@ -158,7 +144,7 @@ def _reaching_every_row(context: Context, start: Solution) -> Solution:
     loop.use_fewer_centers(MAX_MAGNITUDE, few_enough=k)
     centers = loop.best.centers
     if len(centers) > k:
-        finish = _exact_finish(for_covering, loop)
+        finish = ExactFinish(for_covering, loop.keeper, loop.best)
         try:
             if not finish.find_cover(k, MAX_MAGNITUDE):
                 raise impossible

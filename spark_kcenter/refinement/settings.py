@@ -1,7 +1,14 @@
-"""What the user may set of refinement, and what becomes of the seed."""
+"""What stays the same through one refinement: the user's settings, and what they apply to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+
+from ..algorithms.algorithm import Algorithm
+from ..problem.problem import Problem
+from ..rows import Rows
+from ..runtime.dataset import Dataset
+from .stopping import Deadline
+from .tuning import Tuning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +28,21 @@ class Settings:
     time_limit: float | None
     pool_capacity: int | None
     activity: str = "refining"
+    tuning: Tuning = field(default_factory=Tuning)
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """The rows, the problem on them, and the user's limits.
+
+    `algorithm` made the start. Refinement takes its seed and its capacity.
+    """
+
+    data: Dataset[Rows]
+    problem: Problem
+    algorithm: Algorithm
+    settings: Settings
+    deadline: Deadline
 
 
 class RandomStream(IntEnum):

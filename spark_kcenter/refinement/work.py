@@ -10,32 +10,22 @@ from dataclasses import dataclass
 from ..problem.costs import Costs
 from .stopping import Deadline
 
+BETWEEN_DEADLINE_CHECKS = 4e7  # about a tenth of a second
 
-@dataclass(frozen=True)
-class WorkTuning:
-    """What operations cost, and what one pass may spend. All is in pairs unless it says not."""
+# The work of a pass has a part for each of these. A tiny input gets less than the base.
+_BASE_PER_PASS = 4e7
+_LEAST_PER_PASS = 2e6
+_PER_CELL_OF_TINY_POOL = 100  # for each row times each site, up to the base
+_PER_CENTER = 2e5
+_ROWS_PER_COUNTED_CENTER = 20  # centers beyond one in so many rows have little choice
+_MOST_COUNTED_CENTERS = 1000  # more work than that gains too little to wait for
+_PER_ROW = 800
+_EVALUATIONS_PER_PASS = 10  # of all rows against all centers
+_MOST_PER_PASS = 1e9  # some seconds, so that passes bring new rows often enough
 
-    # The work of a pass has a part for each of these. A tiny input gets less than the base.
-    base_per_pass: float = 4e7
-    least_per_pass: float = 2e6
-    per_cell_of_tiny_pool: float = 100  # for each row times each site, up to the base
-    per_center: float = 2e5
-    rows_per_counted_center: int = 20  # centers beyond one in so many rows have little choice
-    most_counted_centers: int = 1000  # more work than that gains too little to wait for
-    per_row: float = 800
-    evaluations_per_pass: int = 10  # of all rows against all centers
-    most_per_pass: float = 1e9  # some seconds, so that passes bring new rows often enough
-
-    per_box_query: float = 300  # for one row to find its boxes in the spatial index
-    clusters_per_box_query: int = 5  # about so many clusters' sites lie in those boxes
-    multiply_adds_per_pair: float = 100  # of a matrix product
-
-    worth_a_thread: float = 2**22  # less is done before a thread has started
-    multiply_adds_worth_a_job: float = 2**37  # some seconds of a core, against sending the pool
-    between_deadline_checks: float = 4e7  # about a tenth of a second
-
-
-TUNING = WorkTuning()
+_PER_GRID_QUERY = 300  # for one row to find its cells, in few dimensions
+_CLUSTERS_PER_GRID_QUERY = 5  # about so many clusters' sites lie in those cells
+_MULTIPLY_ADDS_PER_PAIR = 100  # of a matrix product
 
 
 class WorkBudget:
@@ -64,23 +54,25 @@ class WorkModel:
     def finding_neighbours(self, count: int, k: int) -> float:
         """Return the work of measuring `count` points to all sites, at the radius of k centers."""
         costs = self.costs
-        if costs.has_spatial_index:
-            nearby_sites = TUNING.clusters_per_box_query * self.site_count / k
-            return count * (TUNING.per_box_query + nearby_sites)
-        products = count * costs.work_per_pair / TUNING.multiply_adds_per_pair
+        if costs.is_low_dimensional:
+            nearby_sites = _CLUSTERS_PER_GRID_QUERY * self.site_count / k
+            return count * (_PER_GRID_QUERY + nearby_sites)
+        products = count * costs.work_per_pair / _MULTIPLY_ADDS_PER_PAIR
         return self.site_count * (costs.layout.typical_width + products)
+
+    def multiply_adds_per_list(self, site_count: int) -> float:
+        """Return the arithmetic of finding which of so many sites are near one row."""
+        return 0.0 if self.costs.is_low_dimensional else self.costs.work_per_pair * site_count
 
     def one_pass(self, k: int) -> float:
         """Return what the search, and the bound too, may spend between two passes."""
         cells = self.row_count * self.site_count
-        if_tiny = TUNING.least_per_pass + TUNING.per_cell_of_tiny_pool * cells
-        counted_centers = min(
-            k, self.row_count / TUNING.rows_per_counted_center, TUNING.most_counted_centers
-        )
+        if_tiny = _LEAST_PER_PASS + _PER_CELL_OF_TINY_POOL * cells
+        counted_centers = min(k, self.row_count / _ROWS_PER_COUNTED_CENTER, _MOST_COUNTED_CENTERS)
         work = (
-            min(TUNING.base_per_pass, if_tiny)
-            + TUNING.per_center * counted_centers
-            + TUNING.per_row * self.row_count
-            + TUNING.evaluations_per_pass * self.finding_neighbours(k, k)
+            min(_BASE_PER_PASS, if_tiny)
+            + _PER_CENTER * counted_centers
+            + _PER_ROW * self.row_count
+            + _EVALUATIONS_PER_PASS * self.finding_neighbours(k, k)
         )
-        return min(work, TUNING.most_per_pass)
+        return min(work, _MOST_PER_PASS)

@@ -7,7 +7,7 @@ cut into parts that write to separate places.
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from threading import Lock
 from typing import TypeVar
 
@@ -15,10 +15,13 @@ from ..kernels.arrays import Array
 from ..runtime.engine import Engine, even_offsets
 from ..runtime.machine import machine_cores
 from .stopping import Deadline
-from .work import TUNING
+
+WORTH_A_THREAD = 2**22  # of counted work; less is done before a thread has started
+MULTIPLY_ADDS_WORTH_A_JOB = 2**37  # some seconds of a core, against sending the pool
+
 
 T = TypeVar("T")
-Slab = TypeVar("Slab")
+Part = TypeVar("Part")
 
 
 class Workers:
@@ -37,38 +40,30 @@ class Workers:
         with ThreadPoolExecutor(self._cores) as threads:
             return list(threads.map(lambda task: task(), tasks))
 
-    def run_until_deadline(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Do as `run_all` does, but past the deadline return only the first tasks' results."""
-
-        def unless_late(task: Callable[[], T]) -> T | None:
-            return None if self.deadline.has_passed() else task()
-
-        results = []
-        for result in self.run_all([partial(unless_late, task) for task in tasks]):
-            if result is None:
-                break
-            results.append(result)
-        return results
-
     def split_range(self, loop: Callable[[int, int], T], count: int, work: float) -> list[T]:
         """Run `loop(start, stop)` on parts of range(count), as many as the work is worth."""
-        parts = min(self._cores, int(work // TUNING.worth_a_thread) + 1)
+        parts = min(self._cores, int(work // WORTH_A_THREAD) + 1)
         bounds = pairwise(even_offsets(count, parts))
         return self.run_all([partial(loop, start, stop) for start, stop in bounds])
 
-    def map_slabs(
+    def map_parts(
         self,
-        function: Callable[[Slab, Array], T],
-        slabs: Sequence[Slab],
+        function: Callable[[Part, Array], T],
+        parts: Sequence[Part],
         shared: Array,
         multiply_adds: float,
     ) -> list[T]:
-        """Return `function(slab, shared)` for each slab; past the deadline, for the first ones."""
+        """Return `function(part, shared)` for each part; past the deadline, for the first ones."""
         engine = self._engine
         has_larger_cluster = engine.distributed and engine.parallelism > self._cores
-        if has_larger_cluster and multiply_adds > TUNING.multiply_adds_worth_a_job:
+        if has_larger_cluster and multiply_adds > MULTIPLY_ADDS_WORTH_A_JOB:
             with self._job_lock, engine.temporary_broadcast(shared) as broadcast:
                 return engine.map_in_tasks(
-                    "finding neighbours", lambda slab: function(slab, broadcast.value), slabs
+                    "finding neighbours", lambda part: function(part, broadcast.value), parts
                 )
-        return self.run_until_deadline([partial(function, slab, shared) for slab in slabs])
+
+        def unless_late(part: Part) -> list[T]:
+            return [] if self.deadline.has_passed() else [function(part, shared)]
+
+        results = self.run_all([partial(unless_late, part) for part in parts])
+        return [result for (result,) in takewhile(len, results)]

@@ -12,7 +12,6 @@ values in the columns of --group-by.
     groups.py       sending each group that fits one machine to one machine
     by_radius/      --radius: no two kept rows are within the radius
     by_count/       --keep: exactly that many rows
-    centroids.py    k-means, by which both of those cut many dimensions into Voronoi cells
     labelling.py    joining the drops to the input's whole rows
     result.py       what the function `thin` returns; frames.py has the part for Spark
     output.py       what the command writes

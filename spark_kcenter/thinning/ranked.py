@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..kernels.arrays import TABLE_VALUES, Array, slices
+from ..kernels.arrays import Array
 from ..kernels.metrics import Metric
 from ..rows import RowAligned, Rows
 from ..runtime.dataset import in_cacheable_blocks
@@ -53,26 +53,8 @@ class Drops(RowAligned):
         has_target = np.flatnonzero(chosen >= 0)
         is_dropped = targets.numbers[chosen[has_target]] != rows.numbers[has_target]
         dropped = has_target[is_dropped]
-        keys = paired_keys(rows.points, dropped, targets.points, chosen[dropped], metric)
+        keys = metric.paired_keys(rows.points, dropped, targets.points, chosen[dropped])
         return cls(rows.numbers[dropped], targets.numbers[chosen[dropped]], metric.distance(keys))
-
-
-def paired_keys(a: Array, in_a: Array, b: Array, in_b: Array, metric: Metric) -> Array:
-    """Return the key from each point `a[in_a[i]]` to `b[in_b[i]]`, in bounded memory."""
-    keys = np.empty(len(in_a))
-    for part in slices(len(keys), TABLE_VALUES // metric.layout.typical_width):
-        left = metric.embed(a.take(in_a[part], axis=0))
-        if metric.norm_order is None:  # `keys_to` may then make a call for each distinct point of b
-            distinct, labels = np.unique(in_b[part], return_inverse=True)
-            keys[part] = metric.keys_to(left, metric.embed(b[distinct]), labels)
-            continue
-        right = metric.embed(b.take(in_b[part], axis=0))
-        if metric.is_euclidean:
-            keys[part] = metric.keys_to(left, right, np.arange(len(left)))
-        else:
-            gaps = np.subtract(left, right, dtype=np.float64)
-            keys[part] = np.linalg.norm(gaps, metric.norm_order, axis=1)
-    return keys
 
 
 @dataclass

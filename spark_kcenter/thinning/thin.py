@@ -19,7 +19,7 @@ from ..reading.sources.base import Source, retry_if_rows_change
 from ..runtime.dataset import Dataset, bytes_per_row
 from ..runtime.engine import Engine
 from .by_count.spread import LEAST_PICKS_TO_CUT, thin_by_count
-from .by_radius.choosing import choose_search
+from .by_radius.recall import index_with_recall
 from .by_radius.rounds import thin_by_radius
 from .groups import count_large_groups, least_unhashed_size
 from .options import ThinOptions
@@ -154,14 +154,10 @@ def _find_drops(
         dropped, exact = thin_by_count(data, sizes, options.quota, metric, capacity, seed)
         return dropped, exact, None
     assert options.radius is not None
-    search = choose_search(
+    index, recall = index_with_recall(
         data, metric, options.radius, recall=options.recall, capacity=capacity, seed=seed
     )
-    return (
-        thin_by_radius(data, sizes, search.finder, capacity, seed),
-        search.recall == 1,
-        search.recall,
-    )
+    return thin_by_radius(data, sizes, index, capacity, seed), recall == 1, recall
 
 
 def _default_capacity(data: Dataset[RankedRows]) -> int:

@@ -10,12 +10,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from spark_kcenter import gon, read_points
 from spark_kcenter.kernels import pivots
 from spark_kcenter.kernels.choosing import make_metric
-from spark_kcenter.kernels.curve import curve_order
 from spark_kcenter.kernels.farthest import farthest_first
 from spark_kcenter.kernels.metrics import Euclidean
 from spark_kcenter.kernels.nearest import beyond, nearest
-from spark_kcenter.kernels.neighbours import ball_weights
-from spark_kcenter.refinement.pool.hilbert import hilbert_order
+from spark_kcenter.kernels.radius_index.base import RadiusIndex
 from tests.oracles import METRICS, assert_exact, blobs, distances, optimum, plain_gon, points_for
 
 
@@ -124,7 +122,7 @@ def test_nearest_gives_ties_to_the_earlier_center(n, d, k, metric, random):
 @pytest.mark.parametrize("scale", [1, 2.0**-80, 2.0**80])
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 def test_pivots_rule_out_only_what_cannot_matter(metric, scale, random, monkeypatch):
-    monkeypatch.setattr(pivots, "_WORTH_PIVOTS", 0)
+    monkeypatch.setattr(pivots, "WORTH_PIVOTS", 0)
     means = random.integers(-15, 15, (30, 9))
     rows = means[random.integers(30, size=4600)] + random.integers(0, 3, (4600, 9))
     rows[::97] = random.integers(-40, 40, (48, 9))  # strays
@@ -142,14 +140,14 @@ def test_pivots_rule_out_only_what_cannot_matter(metric, scale, random, monkeypa
     radius = np.quantile(table, 0.04)
     weights = random.integers(1, 9, len(centers))
     assert pivots.group_by_pivots(points, centers, measure, radius)
-    totals = ball_weights(points, centers, weights, radius, measure)
+    totals = RadiusIndex(measure, radius).weights_within(points, centers, weights)
     assert ((table <= radius) @ weights <= totals).all()
     assert ((table <= radius * 1.005) @ weights >= totals).all()
 
 
 @pytest.mark.parametrize("radius", [None, 30.0])
 def test_pivots_keep_a_center_that_is_exactly_at_the_reach(radius, monkeypatch):
-    monkeypatch.setattr(pivots, "_WORTH_PIVOTS", 0)
+    monkeypatch.setattr(pivots, "WORTH_PIVOTS", 0)
     # All lie on one line. The point is 30 from center 0, which is a pivot, and 30 from center 1.
     centers = np.outer([-20, *range(400)], np.ones(9))
     point = np.full((1, 9), -10.0)
@@ -164,17 +162,6 @@ def test_a_distance_that_is_rounded_down_holds_in_exact_arithmetic(random):
     for point, key in zip(points, keys, strict=True):
         exact_key = sum(Fraction(value) ** 2 for value in point)
         assert exact_key * (1 - 1e-9) < Fraction(metric.distance_at_least(key)) ** 2 <= exact_key
-
-
-def test_the_hilbert_curve_never_jumps():
-    line = np.linspace(0, 1, 200)
-    grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-
-    def jumps(order):
-        steps = np.linalg.norm(np.diff(grid[order], axis=0), axis=1)
-        return np.count_nonzero(steps > 0.02)
-
-    assert jumps(hilbert_order(grid)) < jumps(curve_order(grid)) / 20
 
 
 @pytest.mark.parametrize("metric", METRICS)

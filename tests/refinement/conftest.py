@@ -1,18 +1,24 @@
+from dataclasses import replace
+
 import pytest
 
+from spark_kcenter.fitting import fit
+from spark_kcenter.fitting.posing import refinement_settings
 from spark_kcenter.refinement.stopping import Deadline
+from spark_kcenter.refinement.tuning import Tuning
 from spark_kcenter.refinement.workers import Workers
 from spark_kcenter.runtime.local import LocalEngine
 
 
 @pytest.fixture
 def tune(monkeypatch):
-    """Changes fields of a frozen tuning for one test."""
+    """Gives the fits of one test another `Tuning`."""
 
-    def change(tuning, **values):
-        for name, value in values.items():
-            assert hasattr(tuning, name)
-            monkeypatch.setitem(vars(tuning), name, value)
+    def change(**values):
+        def settings(options):
+            return replace(refinement_settings(options), tuning=Tuning(**values))
+
+        monkeypatch.setattr(fit, "refinement_settings", settings)
 
     return change
 

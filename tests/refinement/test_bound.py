@@ -13,11 +13,17 @@ from spark_kcenter.refinement.graph.graph import NeighbourGraph
 from spark_kcenter.refinement.work import WorkBudget
 from tests.oracles import distances
 
-from .building import coverage_of, pool_of
+from .building import complete_graph, coverage_of, pool_of
 
 
 def packing_optimum(covers):
     return -linprog(-np.ones(covers.shape[1]), A_ub=covers, b_ub=np.ones(len(covers))).fun
+
+
+def certificate_on(pool, k, bound, radius, random, workers):
+    search = BoundSearch(NeighbourGraph.empty(pool, radius), random, workers)
+    graph = complete_graph(pool, radius, workers)
+    return search.improve(graph, k, bound, radius, WorkBudget(1e8, workers.deadline))
 
 
 def test_the_packing_comes_to_the_optimum_of_the_lp(random, workers):
@@ -43,8 +49,17 @@ def test_the_bound_is_the_least_radius_at_which_the_lp_needs_only_k(random, work
     lp_bound = radii[bisect_left(radii, True, key=lambda r: packing_optimum(table <= r) < k + 1e-6)]
 
     pool = pool_of(points)
-    graph = NeighbourGraph.empty(pool, 1.3 * lp_bound).extended(np.arange(120), workers)
-    search = BoundSearch(graph, random, workers)
-    search.move_to(graph, k)
-    certificate = search.improve(k, lp_bound / 2, graph.reach, WorkBudget(1e8, workers.deadline))
+    certificate = certificate_on(pool, k, lp_bound / 2, 1.3 * lp_bound, random, workers)
     assert 0.99 * lp_bound <= certificate.bound_over(points, pool.costs) <= lp_bound
+
+
+def test_a_certificate_claims_no_radius_at_which_an_initial_center_serves_a_witness(workers):
+    # The ring is within 1.01 of the initial center, and needs four centers at any radius below.
+    angles = np.arange(40) * 2 * np.pi / 40
+    ring = 1.01 * np.column_stack([np.cos(angles), np.sin(angles)])
+    pool = pool_of(ring, initial_centers=[[0, 0]])
+    for seed in range(3):
+        certificate = certificate_on(
+            pool, 1, 0.5, 1.1 + seed / 50, np.random.default_rng(seed), workers
+        )
+        assert 0.95 < certificate.bound_over(ring, pool.costs) <= 1.01 + 1e-12

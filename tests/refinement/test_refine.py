@@ -3,6 +3,7 @@
 import csv
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,11 +13,9 @@ import pytest
 
 from spark_kcenter import gon, mrg
 from spark_kcenter.problem.outliers import NO_OUTLIERS
-from spark_kcenter.refinement import loop, work, workers
+from spark_kcenter.refinement import loop, workers
 from spark_kcenter.refinement.bound.bound import BoundSearch
-from spark_kcenter.refinement.exact import highs, solver
-from spark_kcenter.refinement.exact.tuning import TUNING as EXACT
-from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
+from spark_kcenter.refinement.exact import finish, highs, solver
 from spark_kcenter.refinement.stopping import Deadline
 from tests.conftest import spread_over
 from tests.oracles import (
@@ -101,8 +100,8 @@ def test_the_least_capacity(random):
 @pytest.mark.slow
 def test_a_seed_repeats_its_result_on_any_number_of_cores(random, monkeypatch, tune, n, d, k):
     points, results = random.random((n, d)), []
-    tune(work.TUNING, worth_a_thread=2**17)
-    tune(SEARCH, least_centers_per_region=15)
+    monkeypatch.setattr(workers, "WORTH_A_THREAD", 2**17)
+    tune(centers_per_region=15)
     for cores in (1, 5):
         monkeypatch.setattr(workers, "machine_cores", lambda cores=cores: cores)
         result = gon(points, k, refine=True, seed=3, max_passes=2)
@@ -110,13 +109,11 @@ def test_a_seed_repeats_its_result_on_any_number_of_cores(random, monkeypatch, t
     assert results[0] == results[1]
 
 
-def test_executors_find_the_neighbours_that_the_driver_would(
-    spark, random, monkeypatch, tune, caplog
-):
+def test_executors_find_the_neighbours_that_the_driver_would(spark, random, monkeypatch, caplog):
     frame, options = spread_over(spark, random.random((300, 9)), 2), {"max_passes": 1}
     alone = mrg(frame, 30, refine=True, **options)
     monkeypatch.setattr(workers, "machine_cores", lambda: 1)
-    tune(work.TUNING, multiply_adds_worth_a_job=0)
+    monkeypatch.setattr(workers, "MULTIPLY_ADDS_WORTH_A_JOB", 0)
     caplog.set_level(logging.INFO, "spark_kcenter.progress")
     assert mrg(frame, 30, refine=True, **options).center_rows.tolist() == alone.center_rows.tolist()
     assert "finding neighbours" in caplog.text
@@ -130,8 +127,8 @@ def rings():
 
 
 @pytest.mark.parametrize("apart", [False, True])
-def test_the_exact_finish_proves_what_the_certificate_cannot(tune, apart):
-    tune(EXACT, pairs_in_process=0 if apart else 5000)
+def test_the_exact_finish_proves_what_the_certificate_cannot(monkeypatch, apart):
+    monkeypatch.setattr(solver, "PAIRS_IN_PROCESS", 0 if apart else 5000)
     result = gon(rings(), 10, refine=True, gap=0)
     assert result.optimal
     assert result.radius == pytest.approx(2 * np.sin(np.pi / 5))
@@ -139,21 +136,23 @@ def test_the_exact_finish_proves_what_the_certificate_cannot(tune, apart):
     assert not gon(rings(), 10, refine=True).optimal
 
 
-@pytest.mark.parametrize("limit", ["most_pairs", "most_cover_sets", "most_rounds_in_process"])
-def test_a_limit_proves_nothing(tune, limit):
-    tune(EXACT, **{limit: 0})
+@pytest.mark.parametrize(
+    "limit", ["solver.MOST_PAIRS", "finish.MOST_COVER_SETS", "finish.MOST_ROUNDS_IN_PROCESS"]
+)
+def test_a_limit_proves_nothing(monkeypatch, limit):
+    monkeypatch.setattr(f"spark_kcenter.refinement.exact.{limit}", 0)
     assert not gon(rings(), 10, refine=True, gap=0).optimal
 
 
 def test_a_solver_that_gave_up_proves_nothing(monkeypatch):
     monkeypatch.setattr(highs, "solve", lambda *_: (1, None))
-    monkeypatch.setattr(solver, "_solve_in_own_process", lambda *_: (1, None))
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))  # and its own process fails
     assert not gon(rings(), 10, refine=True, gap=0).optimal
 
 
 @pytest.mark.parametrize("outliers", [0, 2])
-def test_the_exact_finish_finds_sites_that_the_pool_lacks(random, tune, outliers):
-    tune(EXACT, most_swap_work_for_few=0)
+def test_the_exact_finish_finds_sites_that_the_pool_lacks(random, monkeypatch, outliers):
+    monkeypatch.setattr(finish, "MOST_SWAP_WORK_FOR_FEW", 0)
     for _ in range(3):
         points = random.normal(size=(150, 6))
         result = gon(points, 2, refine=True, gap=0, capacity=1, max_passes=1, outliers=outliers)
@@ -168,6 +167,26 @@ def test_the_fewest_centers_for_a_radius(random):
         assert result.optimal
         assert result.radius == pytest.approx(optimum(points, result.k))
         assert result.radius <= 0.3 < optimum(points, result.k - 1)
+
+
+def test_fewer_centers_lose_the_guarantee_of_the_start(random):
+    points = random.random((300, 2))
+    start = gon(points, radius=0.2)
+    result = gon(points, radius=0.2, refine=True, max_passes=2)
+    assert result.k < start.k
+    assert (start.guarantee, result.guarantee) == (2, None)
+
+
+@pytest.mark.parametrize("can_complete", [True, False])
+def test_fewer_centers_reach_the_target_on_rows_that_the_pool_lacks(
+    can_complete, random, monkeypatch
+):
+    if not can_complete:
+        monkeypatch.setattr(loop, "complete_cover", lambda *given: given[3])
+    points = random.normal(size=(3000, 6))
+    result = gon(points, radius=3.5, refine=True, capacity=60, max_passes=2)
+    assert radius_of(points, result.centers) <= 3.5
+    assert result.k <= gon(points, radius=3.5).k
 
 
 def test_a_target_that_the_initial_centers_reach():
@@ -195,6 +214,7 @@ def test_numba_loads_only_for_refinement_and_needs_no_cache(tmp_path):
 import sys, numpy, spark_kcenter
 spark_kcenter.gon(numpy.random.rand(500, 2), 5)
 import spark_kcenter.refinement.pool.passes, spark_kcenter.refinement.exact.cover_sets
+import spark_kcenter.refinement.graph.finding
 assert "numba" not in sys.modules
 import tempfile
 def denied(**_): raise PermissionError
@@ -250,7 +270,7 @@ def test_it_helps_with_over_a_thousand_centers(random):
 
 @pytest.mark.parametrize("variant", ["plain", "outliers", "fixed"])
 def test_a_grid_bounds_many_centers_among_more_rows(variant, random, command, monkeypatch):
-    monkeypatch.setattr("spark_kcenter.problem.certificate._WORTH_NARROWING", 0)
+    monkeypatch.setattr("spark_kcenter.problem.certificate.WORTH_NARROWING", 0)
     monkeypatch.setattr(BoundSearch, "improve", lambda *_: None)  # no LP
     points = random.random((40_000, 2))
     more = {"outliers": {"outliers": 5}, "fixed": {"initial_centers": points[:9]}}.get(variant, {})
@@ -259,6 +279,13 @@ def test_a_grid_bounds_many_centers_among_more_rows(variant, random, command, mo
     np.save("points.npy", points)
     result.save("m")
     assert command("verify m points.npy --json").json["verified"]
+
+
+@pytest.mark.slow
+def test_many_centers_in_crowded_clusters_come_near_the_bound(random):
+    towns = random.random((20, 2))
+    points = towns[random.integers(20, size=20_000)] + random.normal(0, 0.04, (20_000, 2))
+    assert gon(points, 330, refine=True).gap < 0.075
 
 
 def test_a_row_too_far_for_the_grid_to_place(random):
@@ -270,7 +297,7 @@ def test_a_row_too_far_for_the_grid_to_place(random):
 
 @pytest.mark.parametrize("d", [2, 9])
 def test_a_long_run_gains_in_a_brief_first_pass_and_shows_progress(random, tune, caplog, d):
-    tune(loop.TUNING, long_run_centers=40)
+    tune(many_centers=40)
     caplog.set_level(logging.INFO, "spark_kcenter.progress")
     start, brief, *later = gon(random.random((500, d)), 40, refine=True, max_passes=4).history
     assert later[-1].radius < brief.radius <= 0.99 * start.radius

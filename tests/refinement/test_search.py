@@ -12,13 +12,13 @@ from spark_kcenter.refinement.search.covering import CoverSearch
 from spark_kcenter.refinement.search.parallel_swaps import swap_by_regions
 from spark_kcenter.refinement.search.radius import RadiusSearch
 from spark_kcenter.refinement.search.relaxation import Relaxation
+from spark_kcenter.refinement.search.shortlist import shortlist
 from spark_kcenter.refinement.search.swaps import LeftOut, Swaps
-from spark_kcenter.refinement.search.tuning import TUNING as SEARCH
 from spark_kcenter.refinement.stopping import Patience
 from spark_kcenter.refinement.work import WorkBudget
 from tests.oracles import distances
 
-from .building import coverage_of, pool_of
+from .building import complete_graph, coverage_of, pool_of
 
 
 def first_left_out(count, witnesses):
@@ -54,8 +54,7 @@ def test_swaps_find_a_planted_cover(random):
 
 
 @pytest.mark.parametrize("outliers", [0, 3])
-def test_swaps_by_regions_are_joined_as_a_recount_would_be(random, workers, tune, outliers):
-    tune(SEARCH, least_centers_per_region=5)
+def test_swaps_by_regions_are_joined_as_a_recount_would_be(random, workers, outliers):
     line = np.sort(random.random((600, 1)), axis=0)
     covers = distances(line, line) <= 0.02
     swaps = Swaps(
@@ -63,7 +62,7 @@ def test_swaps_by_regions_are_joined_as_a_recount_would_be(random, workers, tune
     )
     uncovered_at_first = swaps.uncovered_count
     for _ in range(20):
-        swap_by_regions(swaps, 20_000, random, workers)
+        swap_by_regions(swaps, 20_000, 5, random, workers)
         assert_agrees_with_a_recount(swaps, covers)
     assert swaps.uncovered_count < uncovered_at_first / 2
 
@@ -73,9 +72,9 @@ def test_a_search_moves_to_the_complete_graph_once_there_is_one(random, workers)
     search = CoverSearch(
         NeighbourGraph.empty(pool, 1.0).extended(np.arange(40), workers), random, workers
     )
-    search.move_to(NeighbourGraph.empty(pool, 0.9), k=20)
+    search.move_to(NeighbourGraph.empty(pool, 0.9), 20, np.arange(20))
     assert search.graph.witnesses.tolist() == list(range(40))
-    search.move_to(NeighbourGraph.complete(pool, 0.8, workers), k=20)
+    search.move_to(complete_graph(pool, 0.8, workers), 20, np.arange(20))
     assert sorted(search.graph.witnesses) == list(range(300))
 
 
@@ -91,9 +90,9 @@ def test_a_target_that_is_too_low_retreats_even_on_a_tiny_pool(random):
 def test_a_target_that_float32_cannot_tell_from_the_radius_is_passed(random, workers):
     pool = pool_of(np.linspace(0, 1, 11)[:, None])
     start = pool.cover(np.array([0]))
-    graph = NeighbourGraph.complete(pool, start.radius, workers)
+    graph = complete_graph(pool, start.radius, workers)
     search = RadiusSearch(CoverSearch(graph, random, workers))
-    search._target.step = 1e-10
+    search.target.step = 1e-10
     best = search.improve(graph, start, 0.5, WorkBudget(1e8, workers.deadline))
     assert best.radius == 0.5
 
@@ -103,8 +102,8 @@ def test_relaxation_finds_the_middles_of_a_squares_quarters(workers):
     pool = pool_of(np.array(list(itertools.product(line, line))))
     start = pool.cover(np.array([0, 60, 3660, 3720]))  # the corners
     coordinates = Relaxation(pool, start, workers).best_of_long_descents(start)
-    radius = distances(pool.rows.points, coordinates).min(axis=1).max()
-    assert radius == pytest.approx(math.sqrt(2) / 4, rel=0.01)
+    farthest = distances(pool.rows.points, coordinates).min(axis=1).max()
+    assert farthest == pytest.approx(math.sqrt(2) / 4, rel=0.01)
 
 
 def test_patience_starts_anew_after_a_gain():
@@ -114,3 +113,12 @@ def test_patience_starts_anew_after_a_gain():
         patience.record(has_gained=has_gained)
         has_run_out.append(patience.has_run_out)
     assert has_run_out == [False, False, False, False, True]
+
+
+def test_the_shortlist_has_a_site_for_a_lone_witness_beside_a_crowd(random, workers):
+    points = np.vstack([random.normal(0, 0.01, (3000, 2)), [[1, 1]]])
+    pool = pool_of(points)
+    graph = complete_graph(pool, 0.5, workers)
+    sites = shortlist(graph, 0.5, pool.cover(np.array([0])), np.ones(3001), random, workers)
+    assert len(sites) < 1000
+    assert 3000 in sites

@@ -9,9 +9,9 @@ from scipy import sparse
 from spark_kcenter import KCenterWarning, gon, thin
 from spark_kcenter.algorithms.variants import within_radius
 from spark_kcenter.kernels.metrics import Euclidean
+from spark_kcenter.kernels.radius_index.cells import Cells
 from spark_kcenter.thinning import thin as thinning
-from spark_kcenter.thinning.by_radius import cell_round, choosing, sweep
-from spark_kcenter.thinning.by_radius.cells import CellPairs
+from spark_kcenter.thinning.by_radius import box_round, cell_round, recall, sweep
 
 from ..oracles import METRICS, distances, points_for
 from .plain import assert_covered, kept_rows, plain_loop
@@ -31,7 +31,7 @@ def steps(caplog):
 @pytest.fixture
 def always_large(monkeypatch):
     """Treats a few thousand rows as too many to compare all their pairs."""
-    monkeypatch.setattr(choosing, "_CHEAP_WORK", 0)
+    monkeypatch.setattr(recall, "CHEAP_WORK", 0)
 
 
 @pytest.mark.parametrize("capacity", [None, 60])
@@ -94,13 +94,21 @@ def test_bad_days_hold_no_more_than_a_machines_rows(day, either_kernel, random, 
     np.testing.assert_array_equal(thin(points, radius, priority=priority).representatives, expected)
 
     held = []
-    run_loop = sweep._sweep
-    monkeypatch.setattr(
-        sweep, "_sweep", lambda rows, *more: held.append(len(rows)) or run_loop(rows, *more)
-    )
+    run_loop = sweep.thin_part
+    for module in (sweep, box_round):
+        monkeypatch.setattr(
+            module, "thin_part", lambda rows, *more: held.append(len(rows)) or run_loop(rows, *more)
+        )
     result = thin(points, radius, priority=priority, capacity=700)
     np.testing.assert_array_equal(result.representatives, expected)
     assert max(held) <= 700
+
+
+def test_a_machine_of_one_row(random):
+    points = random.random((12, 2))
+    np.testing.assert_array_equal(
+        thin(points, 0.3, capacity=1).representatives, plain_loop(points, 0.3)
+    )
 
 
 def test_a_row_at_the_radius_is_within_it(either_kernel):
@@ -179,8 +187,8 @@ def test_a_round_of_cells_gives_the_plain_loops_rows_for_the_pairs_found(seed, m
     points = originals[random.integers(700, size=1500)] + random.normal(0, 0.1, (1500, 12))
     priority = random.integers(3, size=1500)
     groups = random.random(1500) < 0.02
-    finder = CellPairs(Euclidean(12), 0.55**2, originals[:3], visits_per_row=3)
-    monkeypatch.setattr(thinning, "choose_search", lambda *_, **__: choosing.Search(finder))
+    index = Cells(Euclidean(12), 0.55, originals[:3], visits_per_row=3)
+    monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
     monkeypatch.setattr(cell_round, "hold", lambda blocks, _: (list(blocks), True))
 
     result = thin(points, 0.55, priority=priority, group_by=groups, capacity=700)
@@ -190,13 +198,27 @@ def test_a_round_of_cells_gives_the_plain_loops_rows_for_the_pairs_found(seed, m
     assert not steps("the earliest of")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_round_of_cells_leaves_chains_across_borders_waiting(seed, monkeypatch, steps):
+    random = np.random.default_rng(seed)
+    points = random.random((3000, 2))
+    index = Cells(Euclidean(2), 0.014, random.random((400, 2)), visits_per_row=8)
+    rows, columns = (distances(points, points) <= 0.014).nonzero()
+    assert index.visits_needed(points[rows], points[columns]).max() <= 8
+    monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
+
+    result = thin(points, 0.014, capacity=2900)
+    np.testing.assert_array_equal(result.representatives, plain_loop(points, 0.014))
+    assert steps("in their cells")
+
+
 def test_a_cell_that_every_row_visits_is_shared_among_machines(monkeypatch, random, steps):
     topics = 10 * np.eye(20)
     points = topics[random.integers(20, size=2000)] + random.normal(0, 0.5, (2000, 20))
     points[:400] = points[400:800] + 0.01
     points[-20:] = random.normal(0, 0.01, (20, 20))
-    finder = CellPairs(Euclidean(20), 0.2**2, np.vstack([topics, np.zeros(20)]), visits_per_row=2)
-    monkeypatch.setattr(thinning, "choose_search", lambda *_, **__: choosing.Search(finder))
+    index = Cells(Euclidean(20), 0.2, np.vstack([topics, np.zeros(20)]), visits_per_row=2)
+    monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
 
     result = thin(points, 0.2, capacity=500)
     np.testing.assert_array_equal(result.representatives, plain_loop(points, 0.2))
@@ -212,6 +234,6 @@ def test_a_slow_fit_points_to_thin(monkeypatch, random):
 
 
 def test_a_slow_exact_search_says_so_first(always_large, monkeypatch, random):
-    monkeypatch.setattr(choosing, "_SLOW_WORK", 0)
+    monkeypatch.setattr(recall, "SLOW_WORK", 0)
     with pytest.warns(KCenterWarning, match="exact but slow"):
         assert thin(random.random((50, 12)), 1, metric="manhattan").exact

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from spark_kcenter import InputError, KCenterWarning, read_points, thin
-from spark_kcenter.thinning.by_radius import choosing
+from spark_kcenter.thinning.by_radius import recall
 
 from ..conftest import allow_warnings
 from .plain import assert_covered, kept_rows, plain_loop
@@ -113,7 +113,7 @@ def test_on_spark_the_rows_are_the_plain_loops(is_smooth, spark, random):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{"keep": 5}, {"keep": 900}, {"radius": 0.2, "recall": 0.9}])
 def test_cells_on_spark(options, spark, random, monkeypatch):
-    monkeypatch.setattr(choosing, "_CHEAP_WORK", 0)
+    monkeypatch.setattr(recall, "CHEAP_WORK", 0)
     points = random.normal(size=(3000, 12))
     points[::10] = points[1::10] + 0.01
     result = thin(frame_of(spark, points, 2), capacity=2500, **options)

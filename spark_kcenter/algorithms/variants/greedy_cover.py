@@ -20,7 +20,7 @@ from ...kernels.arrays import Array
 from ...kernels.farthest import farthest_first
 from ...kernels.metrics import Metric
 from ...kernels.nearest import nearest
-from ...kernels.neighbours import ball_weights
+from ...kernels.radius_index.choosing import exact_index
 from ...problem.problem import Problem
 from ...rows import AnnotatedRows, Rows
 
@@ -100,10 +100,11 @@ class _GreedyCover:
         """Return the centers, and the weight of the input rows that they leave uncovered."""
         metric = self._metric
         coordinates = metric.embed(self._points)
+        index = exact_index(metric, ball_radius)
 
         def rows_in_balls(among: Array) -> Array:
             points = self._points
-            return ball_weights(points, points[among], self._weights[among], ball_radius, metric)
+            return index.weights_within(points, points[among], self._weights[among])
 
         uncovered = np.flatnonzero(self._to_initial > covering_radius)
         gains = rows_in_balls(uncovered)

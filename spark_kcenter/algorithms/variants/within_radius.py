@@ -15,7 +15,7 @@ from ...errors import InputError, warn
 from ...kernels.arrays import Array
 from ...kernels.metrics import Metric
 from ...kernels.nearest import beyond
-from ...kernels.neighbours import ball_weights
+from ...kernels.radius_index.choosing import exact_index
 from ...problem.objectives import FewestCenters
 from ...problem.outliers import Outliers
 from ...problem.problem import Problem
@@ -184,7 +184,7 @@ def check_the_prospects(
     uncovered, _ = beyond(probes, problem.initial_centers, radius, metric)
 
     def count_neighbours(rows: Rows, probes: Array) -> Array:
-        return ball_weights(probes, rows.points, np.ones(len(rows)), radius, metric)
+        return exact_index(metric, radius).weights_within(probes, rows.points, np.ones(len(rows)))
 
     neighbours = data.fold(
         "estimating the number of centers", count_neighbours, operator.add, probes[uncovered]

@@ -1,10 +1,7 @@
-"""The plain loop of thinning in few dimensions, on a hashed grid.
+"""Loops on a hashed grid, for Euclidean coordinates in few dimensions. See radius_index/grid.py.
 
-thinning/by_radius/sweep.py describes the loop, and what it means for a row to wait.
-
-The grid's cells are a little wider than two radii, so a ball meets at most two cells along each
-axis. Only the rows that are not dropped are put in it. Kept rows are more than a radius apart, so a
-cell holds few of them, however many rows they stand for.
+A cell's indexes along the axes are hashed to one of about as many *buckets* as there are points, so
+the grid takes no room where there are none. A `key` is the square of the radius.
 """
 
 import numpy as np
@@ -12,43 +9,104 @@ import numpy as np
 from ..arrays import Array
 from .jit import Integer, compiled, inlined, read_only
 
-WAITING = -1  # in place of a representative
-
-_CELL_RADII = 2.01  # the width of a cell; the hundredth is room for rounding
-_SEARCHED_RADII = 1.002  # to either side of a row
-# Radii from the origin within which rounding stays inside that room.
-_FARTHEST_RADII = 2.0**40
-# Rows that one row may have within its radius in the grid. Only waiting rows can be so dense.
+_CELL_RADII = 1.005  # a radius with room for rounding, in which cells are measured
+_SEARCHED_RADII = 1.002  # to either side of a point
+_ROUNDING = 1e-9  # share by which a listed key may be above the radius's
+# Rows that one row may have within its radius in the sweep. Only waiting rows can be so dense.
 _MOST_NEIGHBOURS = 256
 _HASH_MULTIPLIER = -0x61C8864680B583EB  # 2^64 divided by the golden ratio, as an int64
 _END = 2**31 - 1  # of a bucket's list; it is above every entry
 
 
-def can_hold(coordinates: Array, key: float) -> bool:
-    """Return whether a grid for the radius with this key can be laid over the coordinates."""
-    farthest = max(-float(coordinates.min()), float(coordinates.max()))
-    return 0 < key < np.inf and farthest < _FARTHEST_RADII * key**0.5
+def neighbours(points: Array, targets: Array, key: float) -> tuple[Array, Array, Array]:
+    """Return the fields of `Neighbours`, for (n, d) and (m, d) coordinates."""
+    # A tuple's length is part of its type, so Numba unrolls the loops over the axes.
+    axes = tuple(range(points.shape[1]))
+    return _list_neighbours(_as_float64(points), _as_float64(targets), float(key), axes)
 
 
-def sweep(coordinates: Array, groups: Array, must_wait: Array, key: float) -> Array | None:
-    """Return the position of each row's representative, or None if waiting rows are too dense.
+def sweep(coordinates: Array, groups: Array, key: float, representatives: Array) -> None:
+    """Do what `RadiusIndex.sweep` says, for (n, d) coordinates.
 
-    `coordinates` is (n, d), `groups` (n,) uint64 and `must_wait` (n,) bool.
+    If waiting rows are so dense that following them would be slow, all the rows wait.
     """
-    n = len(coordinates)
-    representatives = np.where(must_wait, WAITING, np.arange(n))
-    is_awaited = np.zeros(n, bool)
-    has_finished = _sweep(
-        read_only(np.asarray(coordinates, np.float64)),
-        read_only(groups.view(np.int64)),
-        key,
-        representatives,
-        is_awaited,
-    )
-    if not has_finished:
-        return None
-    representatives[is_awaited] = WAITING
-    return representatives
+    is_awaited = np.zeros(len(coordinates), bool)
+    groups = read_only(groups.view(np.int64))
+    has_finished = _sweep(_as_float64(coordinates), groups, key, representatives, is_awaited)
+    representatives[is_awaited | (not has_finished)] = -1
+
+
+def _as_float64(coordinates: Array) -> Array:
+    return read_only(np.asarray(coordinates, np.float64))
+
+
+@compiled
+def _list_neighbours(
+    points: Array, targets: Array, key: float, axes: tuple[int, ...]
+) -> tuple[Array, Array, Array]:
+    """Cells are a little wider than the radius, so a ball meets at most three along each axis."""
+    cell_width = _CELL_RADII * np.sqrt(key)
+    starts, order, hashes = _sort_into_buckets(targets, cell_width)
+    last_bucket = len(starts) - 2
+    in_order = targets[order]
+    limit = key * (1 + _ROUNDING)
+
+    sizes = np.zeros(len(points), np.int64)
+    members = np.empty(len(targets) + 1, np.uint32)
+    nearness = np.empty(len(members), np.float32)
+    pairs = np.uint64(0)
+    lowest_cell = np.empty(len(axes), np.int64)
+    cell = np.empty(len(axes), np.int64)
+    for point in range(len(points)):
+        if pairs + len(targets) >= len(members):  # this list might not fit
+            members = np.concatenate((members, np.empty_like(members)))
+            nearness = np.concatenate((nearness, np.empty_like(nearness)))
+        for axis in range(len(axes)):
+            lowest_cell[axis] = np.floor(points[point, axis] / cell_width) - 1
+        pairs_before = pairs
+        for steps in range(3 ** len(axes)):  # in base 3, a digit for each axis
+            for axis in range(len(axes)):
+                cell[axis] = lowest_cell[axis] + steps % 3
+                steps //= 3
+            cell_hash = _hash(cell, 0)
+            bucket = cell_hash & last_bucket
+            for entry in range(starts[bucket], starts[bucket + 1]):
+                to_target = 0.0
+                for axis in range(len(axes)):
+                    to_target += (points[point, axis] - in_order[entry, axis]) ** 2
+                # Every pair is written, and kept by moving on: a branch would be mispredicted.
+                members[pairs] = order[entry]
+                nearness[pairs] = to_target / key
+                pairs += np.uint64((to_target <= limit) & (hashes[entry] == cell_hash))
+        sizes[point] = pairs - pairs_before
+    return sizes, members[:pairs], nearness[:pairs]
+
+
+@compiled
+def _sort_into_buckets(points: Array, cell_width: float) -> tuple[Array, Array, Array]:
+    """Return where each bucket starts, the points' positions by bucket, and their cells' hashes.
+
+    Cells may share a bucket, and their hashes then tell them apart.
+    """
+    n, d = points.shape
+    last_bucket = (2 << int(np.log2(n + 1))) - 1
+    hashes = np.empty(n, np.int64)
+    starts = np.zeros(last_bucket + 2, np.uint32)
+    cell = np.empty(d, np.int64)
+    for point in range(n):
+        for axis in range(d):
+            cell[axis] = np.floor(points[point, axis] / cell_width)
+        hashes[point] = _hash(cell, 0)
+        starts[hashes[point] & last_bucket] += 1
+    for bucket in range(1, len(starts)):
+        starts[bucket] += starts[bucket - 1]
+
+    order = np.empty(n, np.uint32)
+    for point in range(n - 1, -1, -1):  # filling a bucket from its end leaves its start
+        bucket = hashes[point] & last_bucket
+        starts[bucket] -= 1
+        order[starts[bucket]] = point
+    return starts, order, hashes[order]
 
 
 @compiled
@@ -57,16 +115,19 @@ def _sweep(
 ) -> bool:
     """Fill in `representatives`, and mark each row that a waiting row has as an earlier neighbour.
 
-    The grid is a hash table of linked lists, each with its earliest entry first. Entries are
-    numbered as they are added, and hold copies of the coordinates, so that the few that are in use
-    lie together in memory.
+    Only the rows that are not dropped are put in the grid. Kept rows are more than a radius apart,
+    so a cell holds few, however many rows they stand for. Cells can therefore be two radii wide,
+    and a ball meets at most two along each axis.
+
+    A bucket is a linked list, with its earliest entry first. Entries are numbered as they come,
+    and hold copies of the coordinates, so that the few that are in use lie together in memory.
     """
     n, d = coordinates.shape
     radius = np.sqrt(key)
-    cell_width = _CELL_RADII * radius
-    bucket_bits = int(np.log2(n)) + 1
-    first_in_bucket = np.full(1 << bucket_bits, _END, np.int32)
-    last_in_bucket = np.empty(1 << bucket_bits, np.int32)
+    cell_width = 2 * _CELL_RADII * radius
+    last_bucket = (2 << int(np.log2(n))) - 1
+    first_in_bucket = np.full(last_bucket + 1, _END, np.int32)
+    last_in_bucket = np.empty(last_bucket + 1, np.int32)
     next_in_bucket = np.empty(n, np.int32)
     entry_coordinates = np.empty((n, d))
     entry_groups = np.empty(n, np.int64)
@@ -86,7 +147,7 @@ def _sweep(
         for corner in range(1 << d):
             for axis in range(d):
                 cell[axis] = lowest_cell[axis] + ((corner >> axis) & 1)
-            entry = first_in_bucket[_bucket(cell, groups[row], bucket_bits)]
+            entry = first_in_bucket[_hash(cell, groups[row]) & last_bucket]
             while entry < first_kept:
                 is_near = _key(coordinates, row, entry_coordinates, entry) <= key
                 if is_near and entry_groups[entry] == groups[row]:
@@ -94,14 +155,14 @@ def _sweep(
                         return False
                     neighbours[found] = entry_rows[entry]
                     found += 1
-                    if representatives[entry_rows[entry]] != WAITING:
+                    if representatives[entry_rows[entry]] >= 0:
                         first_kept = entry
                 entry = next_in_bucket[entry]
 
-        if found and representatives[row] != WAITING:
+        if found and representatives[row] >= 0:
             earliest = neighbours[:found].min()
             representatives[row] = representatives[earliest]  # itself, unless it waits
-            if representatives[row] != WAITING:
+            if representatives[row] >= 0:
                 continue
         for neighbour in neighbours[:found]:
             is_awaited[neighbour] = True
@@ -109,7 +170,7 @@ def _sweep(
         for axis in range(d):
             cell[axis] = np.floor(coordinates[row, axis] / cell_width)
             entry_coordinates[entries, axis] = coordinates[row, axis]
-        bucket = _bucket(cell, groups[row], bucket_bits)
+        bucket = _hash(cell, groups[row]) & last_bucket
         entry_groups[entries] = groups[row]
         entry_rows[entries] = row
         next_in_bucket[entries] = _END
@@ -123,13 +184,13 @@ def _sweep(
 
 
 @inlined
-def _bucket(cell: Array, group: int, bits: int) -> int:
-    """Hash a cell of one group's grid. Cells in a line along the last axis get adjacent buckets."""
+def _hash(cell: Array, group: int) -> int:
+    """Hash a cell of one group's grid. Cells in a line along the last axis get adjacent numbers."""
     mixed = group
     for axis in range(len(cell) - 1):
         mixed = (mixed + cell[axis]) * _HASH_MULTIPLIER
-        mixed ^= mixed >> 32
-    return (mixed + cell[-1]) & ((1 << bits) - 1)
+        mixed ^= (mixed >> 32) & 0xFFFFFFFF  # with its sign, opposite cells would collide
+    return mixed + cell[-1]
 
 
 @inlined

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..curve import Grid, curve_order
+from ..curve import CurveGrid, curve_order
 from ..metrics import Metric
 from ..tracking.base import Assignment, Tracker
 from .jit import Integer, compiled, inlined, read_only
@@ -141,7 +141,7 @@ def _build_tree(coordinates: Array) -> _Tree:
 
 
 @compiled
-def _z_codes(coordinates: Array, grid: Grid) -> Array:
+def _z_codes(coordinates: Array, grid: CurveGrid) -> Array:
     """Return each point's code along the Z-order curve, with its position in the low bits."""
     corner, cells_per_unit, spread_bits, position_bits = grid
     codes = np.empty(len(coordinates), np.int64)

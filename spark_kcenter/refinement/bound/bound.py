@@ -17,8 +17,39 @@ from ..graph.witnesses import continued_on
 from ..work import WorkBudget
 from ..workers import Workers
 from . import packing
-from .trials import Trial, Trials
-from .tuning import TUNING
+from .trials import LEAST_GAIN, Trial, Trials
+
+_VALUE_WORTH_A_CERTIFICATE = 0.85  # times k; it may still prove a somewhat smaller radius
+
+# The LP's sites. A trial starts on few, and each further round takes more.
+_PAIRS_GROWTH = 4
+_MOST_GROWTH_ROUNDS = 4
+_LEAST_SITES_PER_WITNESS = 2  # with fewer, many balls outside the LP overflow,
+_AMPLE_SHARE_OF_SITES = 0.25  # unless this share of all sites is in it
+_OVERFULL_BALL = 1.1  # any fuller counts as this, since the fullest crowd in a few spots
+_SITE_NOISE = 0.3  # added at random to a ball's weight, for the same reason
+
+# The LP's witnesses. Where clusters are round, the best packing is spread evenly, and finely.
+_NET_PER_CENTER = 20
+_DENSE_NET_PER_CENTER = 80
+_NEW_WITNESSES_BASE = 200  # and one for each center
+_CANDIDATES_PER_NEW_WITNESS = 16  # the least covered rows, which are thinned to a net
+_NEGLIGIBLE_SHARE = 0.02  # of the mean share of a site in use
+_NEARLY_COVERED = 0.95
+_IDLE_ONE_IN = 3  # of the witnesses, at most, may have no weight
+
+# Solving it.
+_PAIRS_PER_ROUND = 1e6  # a smaller LP gets several restarts in a round,
+_MOST_RESTARTS = 4  # up to this many
+_STEP_WORK_PER_PAIR = 1 / 3  # its loops are simpler than a swap's
+_STEP_PAIRS_PER_SITE = 10
+_MOST_LIMIT_CHANGE = 2  # with outliers, squared, of the limit on a weight in one round
+
+# Certificates.
+_WHOLE_WEIGHT_STEPS = 2**20  # the heaviest witness's weight
+_CAP_ABOVE_TRIAL = 1.02
+_BISECTIONS = 7  # for the radius that one proves; the pass finds it exactly
+_BISECTION_WORK_PER_PAIR = 3
 
 
 class _Round(NamedTuple):
@@ -33,11 +64,13 @@ class BoundSearch:
     """The search for a certificate. Each call goes on from the LP's solution so far."""
 
     def __init__(self, base: NeighbourGraph, random: np.random.Generator, workers: Workers) -> None:
+        """`base` must have no witnesses."""
         self._random = random
         self._workers = workers
-        self._trials = Trials(base.reach)
+        self._trials = Trials(base.pool.tuning.trial_positions)
         self._has_tried_all = False
-        self._graph = NeighbourGraph.empty(base.pool, base.reach)
+        self._overspent = 0.0  # one round of a large LP may cost several passes' work
+        self._graph = base
         self._weights = np.zeros(0, np.float32)  # of the witnesses
         self._shares = np.zeros(len(base.pool.sites), np.float32)  # the cover's, by site
         self._weight_limit = 1.0  # for a row of the mean weight, with outliers; see packing.py
@@ -48,23 +81,21 @@ class BoundSearch:
         sites = self._graph.pool.sites.numbers[self._shares > 0]
         return np.concatenate([self._graph.witness_numbers, sites])
 
-    def sees_room_above(self, bound: float) -> bool:
-        """Whether more work is likely to raise this bound by much."""
-        return not self._has_tried_all and self._trials.see_room_above(bound)
-
-    def move_to(self, base: NeighbourGraph, k: int) -> None:
-        """Go on with the pool of this graph."""
-        fills_space = base.pool.fills_space(k)
-        per_center = TUNING.dense_net_per_center if fills_space else TUNING.net_per_center
-        self._use(continued_on(base, self._graph, self._weights, k, per_center, self._workers))
+    @property
+    def bound_in_prospect(self) -> float:
+        """A bound that seems in reach with more work, or 0."""
+        return 0.0 if self._has_tried_all else self._trials.bound_in_prospect
 
     def improve(
-        self, k: int, bound: float, radius: float, budget: WorkBudget
+        self, base: NeighbourGraph, k: int, bound: float, radius: float, budget: WorkBudget
     ) -> Certificate | None:
-        """Return a certificate that proves more than `bound` on the pool, if one is found.
+        """Return a certificate that proves more than `bound` on the base's pool, if one is found.
 
         `radius` is that of some k centers, which no bound can be above.
         """
+        per_center = _DENSE_NET_PER_CENTER if base.pool.fills_space(k) else _NET_PER_CENTER
+        self._use(continued_on(base, self._graph, self._weights, k, per_center, self._workers))
+        budget.spend(self._overspent)
         best: Certificate | None = None
         while not budget.is_spent:
             bound = bound if best is None else best.cap
@@ -74,22 +105,21 @@ class BoundSearch:
                 break
             solved = self._take_round(trial, budget)
             self._trials.record(trial, solved.value, solved.estimated_optimum, k)
-            if solved.value > TUNING.value_worth_a_certificate * k:
+            if solved.value > _VALUE_WORTH_A_CERTIFICATE * k:
                 best = self._certificate(solved.weights, k, bound, trial.radius, budget) or best
-            if solved.estimated_optimum < TUNING.value_needing_witnesses * k:
+            if solved.estimated_optimum < self._graph.pool.tuning.lp_value_needing_witnesses * k:
                 self._add_witnesses(trial.radius, k, ceiling, budget)
         self._has_tried_all = budget.remaining > 0
+        self._overspent = max(-budget.remaining, 0.0)
         return best
 
     def _use(self, graph: NeighbourGraph) -> None:
         """Carry the LP's solution over to another graph, on any pool."""
         old = self._graph
         used = np.flatnonzero(self._shares)
-        is_found, positions = graph.pool.site_index.find(old.pool.sites.numbers[used])
-        shares = np.zeros(len(graph.pool.sites), np.float32)
-        shares[positions] = self._shares[used[is_found]]
-        self._shares = shares
-        self._weights = graph.values_from(old, self._weights, default=0.0).astype(np.float32)
+        used_numbers = old.pool.sites.numbers[used]
+        self._shares = graph.pool.site_index.spread(used_numbers, self._shares[used], default=0.0)
+        self._weights = graph.values_from(old, self._weights, default=0.0)
         self._graph = graph
 
     def _take_round(self, trial: Trial, budget: WorkBudget) -> _Round:
@@ -99,19 +129,17 @@ class BoundSearch:
         self._weights[~needs_center] = 0
         sites = self._sites_for(trial)
         coverage = graph.coverage(trial.radius, sites)
-        budget.spend(TUNING.setup_work_per_pair * graph.pair_count + TUNING.setup_work)
+        budget.spend(graph.work_of_cutting)
 
         weight_limits = self._weight_limits()
         shares = self._shares[sites]
-        restarts = np.clip(
-            TUNING.pairs_per_round / (coverage.pair_count + 1), 1, TUNING.most_restarts
-        )
-        pairs_per_step = coverage.pair_count + TUNING.step_pairs_per_site * len(sites)
+        restarts = np.clip(_PAIRS_PER_ROUND / (coverage.pair_count + 1), 1, _MOST_RESTARTS)
+        pairs_per_step = coverage.pair_count + _STEP_PAIRS_PER_SITE * len(sites)
         for _ in range(int(restarts)):
             packing.take_steps(
                 coverage, self._weights, shares, needs_center, weight_limits, self._workers
             )
-            budget.spend(TUNING.steps_per_restart * pairs_per_step * TUNING.step_work_per_pair)
+            budget.spend(packing.STEPS_PER_RESTART * pairs_per_step * _STEP_WORK_PER_PAIR)
         self._shares[sites] = shares
         if outliers:
             self._adjust_weight_limit(coverage, shares, needs_center)
@@ -126,17 +154,17 @@ class BoundSearch:
         """Return, ascending, the sites that the cover uses and those whose balls are fullest."""
         graph = self._graph
         site_count = len(self._shares)
-        growth = TUNING.pairs_growth ** min(len(trial.values), TUNING.most_growth_rounds)
-        affordable = TUNING.first_pairs * growth * site_count / (graph.pair_count + 1)
-        for_witnesses = TUNING.least_sites_per_witness * len(graph.witnesses)
-        needed = min(for_witnesses, TUNING.ample_share_of_sites * site_count)
-        count = int(max(needed, affordable))
+        growth = _PAIRS_GROWTH ** min(len(trial.values), _MOST_GROWTH_ROUNDS)
+        affordable = graph.pool.tuning.first_lp_pairs * growth * site_count / (graph.pair_count + 1)
+        for_witnesses = _LEAST_SITES_PER_WITNESS * len(graph.witnesses)
+        needed = min(for_witnesses, _AMPLE_SHARE_OF_SITES * site_count)
+        count = max(needed, affordable)
         if site_count <= count:
             return np.arange(site_count)
-        noise = TUNING.site_noise * self._random.random(site_count, np.float32)
-        fullness = graph.ball_weights(self._weights, trial.radius).clip(max=TUNING.overfull_ball)
+        noise = _SITE_NOISE * self._random.random(site_count, np.float32)
+        fullness = graph.ball_weights(self._weights, trial.radius).clip(max=_OVERFULL_BALL)
         is_used = self._shares != 0
-        is_used[largest(fullness + noise, count)] = True
+        is_used[largest(fullness + noise, int(count))] = True
         return np.flatnonzero(is_used)
 
     def _weight_limits(self) -> Array:
@@ -158,7 +186,7 @@ class BoundSearch:
         ratio = (missing[may_be_left_out].sum() + mean_weight) / (
             pool.outliers.amount + mean_weight
         )
-        ratio = np.clip(ratio, 1 / TUNING.most_limit_change, TUNING.most_limit_change)
+        ratio = np.clip(ratio, 1 / _MOST_LIMIT_CHANGE, _MOST_LIMIT_CHANGE)
         lightest = row_weights.min(initial=mean_weight, where=row_weights > 0)
         damped = self._weight_limit * ratio**0.5  # or it would swing
         self._weight_limit = min(damped, mean_weight / lightest)  # no weight is above 1 anyway
@@ -170,22 +198,24 @@ class BoundSearch:
         if graph.is_complete:
             return
         mean_share = k / (np.count_nonzero(self._shares) + 1)
-        sites = np.flatnonzero(self._shares > TUNING.negligible_share * mean_share)
+        sites = np.flatnonzero(self._shares > _NEGLIGIBLE_SHARE * mean_share)
         may_join = pool.to_initial_centers > radius
         may_join[graph.witnesses] = False
         rows = np.flatnonzero(may_join)
-        covered = pool.weights_in_reach(rows, sites, self._shares[sites], radius)
-        missed = np.flatnonzero(covered < TUNING.nearly_covered)
-        count = TUNING.new_witnesses_base + k
-        worst = missed[largest(-covered[missed], TUNING.candidates_per_new_witness * count)]
+        covered = pool.costs.weights_in_reach(
+            pool.rows.points[rows], pool.sites.points[sites], self._shares[sites], radius
+        )
+        missed = np.flatnonzero(covered < _NEARLY_COVERED)
+        count = _NEW_WITNESSES_BASE + k
+        worst = missed[largest(-covered[missed], _CANDIDATES_PER_NEW_WITNESS * count)]
         new_rows = pool.net(rows[worst], count, self._workers.deadline)
 
         idle = self._random.permutation(np.flatnonzero(self._weights == 0))
         is_kept = np.ones(len(self._weights), bool)
-        is_kept[idle[len(is_kept) // TUNING.idle_one_in :]] = False
+        is_kept[idle[len(is_kept) // _IDLE_ONE_IN :]] = False
         self._use(graph.narrowed(is_kept, reach).extended(new_rows, self._workers))
         budget.spend(pool.work.finding_neighbours(len(sites) + count, k))
-        budget.spend(TUNING.setup_work_per_pair * graph.pair_count)
+        budget.spend(graph.work_of_cutting)
 
     def _certificate(
         self, weights: Array, k: int, bound: float, radius: float, budget: WorkBudget
@@ -211,26 +241,26 @@ class BoundSearch:
     ) -> Certificate | None:
         graph = self._graph
         pool = graph.pool
-        whole = (weights / weights.max() * TUNING.whole_weight_steps).astype(np.int64)
+        whole = (weights / weights.max() * _WHOLE_WEIGHT_STEPS).astype(np.int64)
         rows = graph.witnesses[whole > 0]
         # At a radius that reaches a witness from an initial center, it needs none of the k balls.
-        cap = min(TUNING.cap_above_trial * radius, graph.reach, pool.to_initial_centers[rows].min())
+        cap = min(_CAP_ABOVE_TRIAL * radius, graph.reach, pool.to_initial_centers[rows].min())
         witnesses = Witnesses(pool.rows.rows[rows], whole[whole > 0])
         certificate = Certificate.of(witnesses, k, pool.outliers, cap)
 
         def is_proven(radius: float) -> bool:
             return bool(graph.ball_weights(whole, radius).max() < certificate.required_weight)
 
-        low = bound * (1 + TUNING.least_gain)
+        low = bound * (1 + LEAST_GAIN)
         high = certificate.cap
         budget.spend(graph.pair_count)
         if high <= low or not is_proven(low):
             return None
-        for _ in range(TUNING.bisections):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if is_proven(middle):
                 low = middle
             else:
                 high = middle
-        budget.spend(TUNING.bisection_work_per_pair * graph.pair_count)
+        budget.spend(_BISECTION_WORK_PER_PAIR * graph.pair_count)
         return replace(certificate, cap=high)

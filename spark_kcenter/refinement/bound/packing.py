@@ -24,7 +24,8 @@ from ...problem.outliers import Outliers
 from ..graph.graph import Coverage
 from ..graph.lists import Lists, list_sum
 from ..workers import Workers
-from .tuning import TUNING
+
+STEPS_PER_RESTART = 60
 
 
 class _Variables(NamedTuple):
@@ -78,9 +79,9 @@ def take_steps(
         step_sizes=(np.where(needs_center, -1, 0) / sites_of.sizes.clip(min=1)).astype(np.float32),
         reflected=weights.copy(),
     )
-    for step in range(TUNING.steps_per_restart):
+    for step in range(STEPS_PER_RESTART):
         pull_of_anchor = np.float32(1 / (step + 2))
-        is_last = step == TUNING.steps_per_restart - 1
+        is_last = step == STEPS_PER_RESTART - 1
         for variables in (of_sites, of_witnesses):
             update = partial(_update, variables, pull_of_anchor, is_last)
             workers.split_range(update, len(variables.values), work=coverage.pair_count)

@@ -14,7 +14,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .tuning import TUNING
+LEAST_GAIN = 1e-3  # of the radius; a smaller one is not worth a round
+
+# Radii.
+_FIRST_GUESS = 0.7  # of the radius; the bound is seldom lower, so trials start above it
+_GUESS_BELOW_FAILURE = 0.97  # of a radius that was too high
+_LEAST_BRACKET = 0.99  # a guess is held below this share of the upper end
+_MOST_EXTRAPOLATION = 9  # in steps of the last two trials, so that the exponential cannot overflow
+_NEARLY_PROVEN = 0.99  # of a trial's radius
+_LIKELY_PROVEN = 0.98  # of the radius that the trials are closing in on
+
+# Values of the packing, as multiples of k.
+_SUFFICIENT_VALUE = 1 + 1e-4  # as float32 and whole weights lose a little
+_AIMED_VALUE = 1.01  # as the sites outside the LP will take some off
+_AMPLE_VALUE = 1.02  # with more, a larger radius is worth more than further rounds
+_HOPELESS_AT_FIRST = 0.9  # an estimate of the optimum, after a trial's first round
+_HOPELESS_LATER = 0.98
+_TREND_ROUNDS = 2  # a trial has stalled if twice the gain of so many rounds would not be enough
+
 
 _LEAST_VALUE = 1e-9  # stands in for 0, which has no logarithm
 
@@ -33,41 +50,45 @@ class Trial:
         """
         if not bound < self.radius < high:
             return True
-        is_nearly_proven = bound >= TUNING.nearly_proven * self.radius
-        return is_nearly_proven and self.values[-1] > TUNING.ample_value * k
+        is_nearly_proven = bound >= _NEARLY_PROVEN * self.radius
+        return is_nearly_proven and self.values[-1] > _AMPLE_VALUE * k
 
     def has_stalled(self, needed_value: float) -> bool:
-        if len(self.values) <= TUNING.trend_rounds:
+        if len(self.values) <= _TREND_ROUNDS:
             return False
-        recent_gain = self.values[-1] - self.values[-1 - TUNING.trend_rounds]
-        return self.values[-1] + TUNING.trend_repeats * recent_gain < needed_value
+        recent_gain = self.values[-1] - self.values[-1 - _TREND_ROUNDS]
+        return self.values[-1] + 2 * recent_gain < needed_value
 
 
 class Trials:
     """The search for the largest radius at which a packing's value is above k."""
 
-    def __init__(self, reach: float) -> None:
-        self._likely_to_pass = TUNING.first_guess * reach
+    def __init__(self, positions: tuple[float, float]) -> None:
+        """`positions` are the least and the greatest share of its bracket at which a trial lies."""
+        self._positions = positions
+        self._likely_to_pass = 0.0
         self._failed = math.inf  # the least radius that did
         self._current: Trial | None = None
         self._value_by_radius: dict[float, float] = {}  # each trial's latest, in their order
 
-    def see_room_above(self, bound: float) -> bool:
-        """Whether the trials so far suggest that the bound can be raised by much."""
-        in_prospect = self._failed if self._failed < math.inf else self._likely_to_pass
-        return in_prospect > TUNING.room_worth_a_pass * bound
+    @property
+    def bound_in_prospect(self) -> float:
+        """The bound that the trials so far suggest."""
+        return _LIKELY_PROVEN * (self._failed if self._failed < math.inf else self._likely_to_pass)
 
     def next(self, bound: float, ceiling: float, k: int) -> Trial | None:
         """Return the trial to take a round of: the current one or a new one. None if all is tried.
 
         Its radius is above the `bound` that is proven, and below the `ceiling`.
         """
-        least_useful = bound * (1 + TUNING.least_gain)
+        if self._current is None:
+            self._likely_to_pass = _FIRST_GUESS * ceiling
+        least_useful = bound * (1 + LEAST_GAIN)
         high = min(self._failed, ceiling)
         if high < least_useful:
             return None
         if self._current is None or self._current.is_over(bound, high, k):
-            low = max(bound, min(self._likely_to_pass, TUNING.least_bracket * high))
+            low = max(bound, min(self._likely_to_pass, _LEAST_BRACKET * high))
             self._current = Trial(self._interpolated(low, high, k))
         return self._current
 
@@ -76,15 +97,15 @@ class Trials:
         is_first_round = not trial.values
         trial.values.append(value)
         self._value_by_radius[trial.radius] = max(value, _LEAST_VALUE)
-        needed_value = TUNING.sufficient_value * k
+        needed_value = _SUFFICIENT_VALUE * k
         if value > needed_value:
             self._likely_to_pass = trial.radius
             return
 
-        hopeless_share = TUNING.hopeless_at_first if is_first_round else TUNING.hopeless_later
+        hopeless_share = _HOPELESS_AT_FIRST if is_first_round else _HOPELESS_LATER
         if trial.has_stalled(needed_value) or estimated_optimum < hopeless_share * k:
             self._failed = trial.radius
-            below_failure = TUNING.guess_below_failure * trial.radius
+            below_failure = _GUESS_BELOW_FAILURE * trial.radius
             self._likely_to_pass = min(self._likely_to_pass, below_failure)
             values = self._value_by_radius.values()
             if len(values) > 1 and max(values) <= needed_value:  # the first guess was too high
@@ -103,8 +124,8 @@ class Trials:
         value_step = log_values[1] - log_values[0]
         if radius_step * value_step >= 0:
             return middle
-        steps = (np.log(TUNING.aimed_value * k) - log_values[0]) / value_step
-        steps = np.clip(steps, -TUNING.most_extrapolation, TUNING.most_extrapolation)
+        steps = (np.log(_AIMED_VALUE * k) - log_values[0]) / value_step
+        steps = np.clip(steps, -_MOST_EXTRAPOLATION, _MOST_EXTRAPOLATION)
         position = (np.exp(log_radii[0] + steps * radius_step) - low) / (high - low)
-        position = np.clip(position, TUNING.least_position, TUNING.most_position)
+        position = np.clip(position, *self._positions)
         return float(low + position * (high - low))

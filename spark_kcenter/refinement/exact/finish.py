@@ -16,70 +16,57 @@ from ...algorithms.evaluate import evaluate
 from ...algorithms.sampling import generator
 from ...kernels.arrays import Array, largest
 from ...kernels.metrics import Metric
-from ...problem.certificate import Witnesses
-from ...problem.problem import Problem
 from ...problem.tolerance import clearly_below
 from ...rows import Rows
 from ...runtime.engine import progress
+from ..best import BestSoFar
 from ..graph.graph import Coverage
 from ..graph.lists import Lists
 from ..pool.keeper import PoolKeeper
 from ..search.swaps import LeftOut, Swaps
-from ..settings import RandomStream
-from ..stopping import Deadline
-from ..work import TUNING as WORK
-from ..work import WorkBudget
+from ..settings import Context, RandomStream
+from ..work import BETWEEN_DEADLINE_CHECKS, WorkBudget
 from .cover_sets import list_cover_sets
 from .reduction import maximal_sets, reduced
 from .solver import Unsolved, cover_exactly
-from .tuning import TUNING
 
+_FIRST_WITNESSES_PER_CENTER = 4  # the heaviest of the certificate
+# With no more rows per center all are witnesses, as one large program costs less than several.
+_ALL_ROWS_PER_CENTER = 24
 
-class _Allowance:
-    """The rounds and the arithmetic that are left, before the finish gives up."""
+# Limits, which end a hopeless attempt alike on every machine.
+_MOST_WITNESSES = 5000
+MOST_COVER_SETS = 50_000
+_MOST_MULTIPLY_ADDS = 2**42  # in all passes: some minutes of a core
+MOST_ROUNDS_IN_PROCESS = 1000
+_MOST_ROUNDS_ON_SPARK = 30
 
-    def __init__(self, rounds: int) -> None:
-        self._rounds = rounds
-        self._multiply_adds = TUNING.most_multiply_adds
-
-    def spend_round(self, multiply_adds: float) -> None:
-        self._rounds -= 1
-        self._multiply_adds -= multiply_adds
-        if self._rounds < 0 or self._multiply_adds < 0:
-            raise Unsolved
+# Swaps find a cover sooner than the solver does, unless the centers are few.
+_MOST_SWAP_WORK = 2e9
+_FEW_CENTERS = 20
+MOST_SWAP_WORK_FOR_FEW = 1e8
 
 
 class ExactFinish:
-    """Improves `centers` of a measured `radius` to the optimum. Methods may raise `Unsolved`."""
+    """Improves the start's `centers` and `radius` to the optimum. Methods may raise `Unsolved`."""
 
-    def __init__(
-        self,
-        keeper: PoolKeeper,
-        problem: Problem,
-        centers: Rows,
-        radius: float,
-        *,
-        certificate: Witnesses,
-        seed: int,
-        deadline: Deadline,
-    ) -> None:
-        self.centers = centers
-        self.radius = radius
+    def __init__(self, context: Context, keeper: PoolKeeper, start: BestSoFar) -> None:
+        self.centers = start.centers
+        self.radius = start.radius
         self._keeper = keeper
-        self._problem = problem
-        self._deadline = deadline
-        self._random = generator(seed, RandomStream.EXACT_FINISH)
+        self._problem = context.problem
+        self._deadline = context.deadline
+        self._random = generator(context.algorithm.seed, RandomStream.EXACT_FINISH)
         data = keeper.data
         is_on_spark = data.engine.distributed
-        self._allowance = _Allowance(
-            TUNING.most_rounds_on_spark if is_on_spark else TUNING.most_rounds_in_process
-        )
+        self._rounds_left = _MOST_ROUNDS_ON_SPARK if is_on_spark else MOST_ROUNDS_IN_PROCESS
+        self._multiply_adds_left: float = _MOST_MULTIPLY_ADDS
 
-        k = len(centers)
-        count = TUNING.first_witnesses_per_center * k + problem.outliers.count
-        heaviest = certificate[largest(certificate.weights, count)]
-        self._witnesses = problem.measure_to_initial_centers(heaviest.rows)
-        if data.n <= min(TUNING.most_witnesses, TUNING.all_rows_per_center * k):
+        k = len(start.centers)
+        count = _FIRST_WITNESSES_PER_CENTER * k + self._problem.outliers.count
+        heaviest = start.witnesses[largest(start.witnesses.weights, count)]
+        self._witnesses = self._problem.measure_to_initial_centers(heaviest.rows)
+        if data.n <= min(_MOST_WITNESSES, _ALL_ROWS_PER_CENTER * k):
             self._witnesses += keeper.pool.rows
 
     def minimize_radius(self) -> None:
@@ -135,14 +122,15 @@ class ExactFinish:
 
     def _useful_sites(self, witnesses: Rows, radius: float) -> Rows:
         """Return a site of the whole input for each maximal set of witnesses that one covers."""
-        if len(witnesses) > TUNING.most_witnesses:
-            raise Unsolved
         costs = self._problem.costs
         all_sites = self._problem.sites.as_dataset(self._keeper.data)
         per_pair = Metric.cost_at(costs.layout.typical_width)
-        self._allowance.spend_round(all_sites.n * len(witnesses) * per_pair)
+        self._rounds_left -= 1
+        self._multiply_adds_left -= all_sites.n * len(witnesses) * per_pair
+        if len(witnesses) > _MOST_WITNESSES or min(self._rounds_left, self._multiply_adds_left) < 0:
+            raise Unsolved
         progress.info(f"finishing exactly, on {len(witnesses):,} rows")
-        sets = list_cover_sets(all_sites, witnesses.points, radius, costs, TUNING.most_cover_sets)
+        sets = list_cover_sets(all_sites, witnesses.points, radius, costs, MOST_COVER_SETS)
         if sets is None or self._deadline.has_passed():
             raise Unsolved
         return sets.sites[maximal_sets(sets.bits)]
@@ -157,11 +145,9 @@ class ExactFinish:
         left_out = LeftOut.farthest(distances, outliers.weights_of(witnesses), outliers)
         swaps = Swaps(coverage, np.arange(k), np.ones(len(witnesses)), left_out)
 
-        most_work = (
-            TUNING.most_swap_work if k > TUNING.few_centers else TUNING.most_swap_work_for_few
-        )
+        most_work = _MOST_SWAP_WORK if k > _FEW_CENTERS else MOST_SWAP_WORK_FOR_FEW
         budget = WorkBudget(min(coverage.pair_count**2, most_work), self._deadline)
         while swaps.uncovered_count and not budget.is_spent:
-            stretch = min(budget.remaining, WORK.between_deadline_checks)
+            stretch = min(budget.remaining, BETWEEN_DEADLINE_CHECKS)
             budget.spend(swaps.run(stretch, self._random))
         return None if swaps.uncovered_count else swaps.centers

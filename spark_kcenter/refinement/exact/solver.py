@@ -18,7 +18,15 @@ from ...kernels.arrays import Array
 from ...problem.outliers import Outliers
 from ..stopping import Deadline
 from . import highs
-from .tuning import TUNING
+
+# Limits, which end a hopeless attempt alike on every machine.
+MOST_PAIRS = 50_000
+_MOST_NODES = 200
+_MOST_PAIRS_WITH_TIME_LIMIT = 1_000_000  # then the nodes have no limit
+
+PAIRS_IN_PROCESS = 5000
+_SECONDS_IN_PROCESS = 1.0
+_SECONDS_BETWEEN_DEADLINE_CHECKS = 0.1
 
 
 class Unsolved(Exception):
@@ -34,11 +42,11 @@ def cover_exactly(
     are none. Raise `Unsolved` if neither is shown.
     """
     covered_by = sparse.csr_array(covers.T)
-    most_pairs = TUNING.most_pairs_with_time_limit
+    most_pairs = _MOST_PAIRS_WITH_TIME_LIMIT
     limits: dict[str, float] = {}
     if not deadline.has_time_limit:
-        most_pairs = TUNING.most_pairs
-        limits = {"node_limit": TUNING.most_nodes}
+        most_pairs = MOST_PAIRS
+        limits = {"node_limit": _MOST_NODES}
     if covered_by.nnz > most_pairs:
         raise Unsolved
 
@@ -46,8 +54,8 @@ def cover_exactly(
     unit = row_weights.max(initial=0, where=row_weights <= outliers.amount) or 1
     problem = (covered_by, k, row_weights / unit, outliers.amount / unit if outliers else 0)
     settled = (highs.SOLVED, highs.INFEASIBLE)
-    if covered_by.nnz <= TUNING.pairs_in_process:
-        status, sites = highs.solve(*problem, limits | {"time_limit": TUNING.seconds_in_process})
+    if covered_by.nnz <= PAIRS_IN_PROCESS:
+        status, sites = highs.solve(*problem, limits | {"time_limit": _SECONDS_IN_PROCESS})
         if status in settled:
             return sites
     limits["time_limit"] = deadline.seconds_left
@@ -71,7 +79,7 @@ def _solve_in_own_process(arguments: tuple[Any, ...], deadline: Deadline) -> tup
             try:
                 while process.poll() is None and not deadline.has_passed():
                     with suppress(subprocess.TimeoutExpired):
-                        process.wait(TUNING.seconds_between_deadline_checks)
+                        process.wait(_SECONDS_BETWEEN_DEADLINE_CHECKS)
             finally:
                 process.kill()
         if process.returncode != 0:

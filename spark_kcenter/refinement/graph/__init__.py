@@ -3,6 +3,5 @@
 lists.py      sparse 0-1 matrices, and their products with vectors
 graph.py      the graph, and the set cover problems that are cut from it
 finding.py    measuring the lists of new witnesses
-slabs.py      one task of that, which an executor may run
 witnesses.py  which rows a new graph starts with
 """

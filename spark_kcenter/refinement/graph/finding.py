@@ -1,31 +1,33 @@
 """Finding the sites that are within reach of some of the pool's rows.
 
-In few dimensions, the pool's boxes rule out most sites. Otherwise the rows are measured in *slabs*,
-each of which is one worker's task. If the data lie in clusters that are far apart, a slab is from
-one cluster and is measured only to the sites around that.
+The rows are cut into *slabs*, each of which is one worker's task. If the data lie in clusters that
+are far apart, a slab is from one cluster and is measured only to the sites around that. Executors
+may run the tasks, so this module needs no Numba.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.arrays import Array, slices
-from ...kernels.neighbours import Neighbours
 from ...kernels.pivots import group_by_pivots
+from ...kernels.radius_index.base import Neighbours
+from ...problem.costs import Costs
 from ..pool.pool import Pool
 from ..workers import Workers
-from .slabs import Slab, later_neighbours, mirrored, neighbours_of_slab
-from .tuning import TUNING
+
+# What one worker does at a time. Larger slabs take more memory, and end later past a deadline.
+_SLAB_PAIRS = 2**22
+_SLAB_MULTIPLY_ADDS = 2**34
+_LEAST_SLAB_ROWS = 256  # for a matrix product to run at full speed
 
 
-def estimate_list_size(pool: Pool, reach: float, rows: Array) -> float:
-    """Estimate the mean number of sites within reach of these rows. It is at least 1."""
-    probes = pool.rows.points[rows[:: len(rows) // TUNING.probed_rows + 1]]
-    if pool.costs.has_spatial_index:
-        return float(_by_boxes(pool, reach, probes, list_size=0).sizes.mean()) + 1
-    stride = len(pool.sites) // TUNING.probed_sites + 1
-    found = pool.costs.neighbours(probes, pool.sites.points[::stride], reach)
-    return stride * float(found.sizes.mean()) + 1
+class _Slab(NamedTuple):
+    """Some points, and the ascending positions of the sites that may be near them: None for all."""
+
+    points: Array
+    sites: Array | None
 
 
 def find_lists(
@@ -36,62 +38,27 @@ def find_lists(
     `list_size` is the expected mean.
     """
     points = pool.rows.points[rows]
-    if pool.costs.has_spatial_index:
-        parts = slices(len(rows), int(TUNING.slab_pairs / list_size))
-        tasks = [partial(_by_boxes, pool, reach, points[part], list_size) for part in parts]
-        found = workers.run_until_deadline(tasks)
-    else:
-        order, slabs = _slabs_of(points, pool, reach, list_size)
-        rows = rows[order]
-        pair_count = sum(len(slab.points) * slab.site_count(len(pool.sites)) for slab in slabs)
-        find = partial(neighbours_of_slab, pool.costs, reach)
-        multiply_adds = pool.costs.work_per_pair * pair_count
-        found = workers.map_slabs(find, slabs, pool.sites.points, multiply_adds)
+    metric = pool.costs.metric
+    groups = None if metric is None else group_by_pivots(points, pool.sites.points, metric, reach)
+    everything: list[tuple[Array, Array | None]] = [(np.arange(len(rows)), None)]
+    slabs = []
+    multiply_adds = 0.0
+    for members, sites in groups or everything:
+        per_row = pool.work.multiply_adds_per_list(len(pool.sites if sites is None else sites))
+        multiply_adds += per_row * len(members)
+        affordable = max(_LEAST_SLAB_ROWS, _SLAB_MULTIPLY_ADDS / (per_row + 1))
+        for part in slices(len(members), int(min(affordable, _SLAB_PAIRS / list_size))):
+            slabs.append(_Slab(points[members[part]], sites))
+    if groups:
+        rows = rows[np.concatenate([group.points for group in groups])]
+
+    find = partial(_neighbours_of_slab, pool.costs, reach)
+    found = workers.map_parts(find, slabs, pool.sites.points, multiply_adds)
     return rows[: sum(len(part.sizes) for part in found)], found
 
 
-def find_all_lists(pool: Pool, reach: float, workers: Workers) -> Neighbours | None:
-    """Return the lists of all rows, which must be the sites too; or None past the deadline.
-
-    Distances among the rows are symmetric, so each slab is measured only to later rows.
-    """
-    rows = np.arange(len(pool))
-    slab_rows = _slab_rows(pool, len(pool), estimate_list_size(pool, reach, rows))
-    parts = list(slices(len(rows), slab_rows))
-    find = partial(later_neighbours, pool.costs, reach)
-    multiply_adds = pool.costs.work_per_pair * len(pool) ** 2 / 2
-    found = workers.map_slabs(find, parts, pool.sites.points, multiply_adds)
-    return mirrored(joined(found)) if len(found) == len(parts) else None
-
-
-def joined(parts: list[Neighbours]) -> Neighbours:
-    """Return the lists of all the parts, one after another."""
-    return Neighbours(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-
-
-def _by_boxes(pool: Pool, reach: float, points: Array, list_size: float) -> Neighbours:
-    room = int(TUNING.expected_pairs_margin * list_size * len(points)) + TUNING.spare_pairs
-    return pool.site_boxes.neighbours(pool.metric.embed(points), pool.metric.key(reach), room)
-
-
-def _slabs_of(
-    points: Array, pool: Pool, reach: float, list_size: float
-) -> tuple[Array, list[Slab]]:
-    """Return an order of the points, and slabs that have them in that order."""
-    metric = pool.costs.metric
-    groups = None if metric is None else group_by_pivots(points, pool.sites.points, metric, reach)
-    if groups is None:
-        parts = slices(len(points), _slab_rows(pool, len(pool.sites), list_size))
-        return np.arange(len(points)), [Slab(points[part], sites=None) for part in parts]
-    slabs = [
-        Slab(points[members[part]], sites)
-        for members, sites in groups
-        for part in slices(len(members), _slab_rows(pool, len(sites), list_size))
-    ]
-    return np.concatenate([group.points for group in groups]), slabs
-
-
-def _slab_rows(pool: Pool, site_count: int, list_size: float) -> int:
-    """Return the number of rows in a slab that is measured to that many sites."""
-    affordable = TUNING.slab_multiply_adds / (pool.costs.work_per_pair * max(site_count, 1))
-    return int(min(TUNING.slab_pairs / list_size, max(TUNING.least_slab_rows, affordable)))
+def _neighbours_of_slab(costs: Costs, reach: float, slab: _Slab, site_points: Array) -> Neighbours:
+    if slab.sites is None:
+        return costs.neighbours(slab.points, site_points, reach)
+    found = costs.neighbours(slab.points, site_points[slab.sites], reach)
+    return found._replace(members=slab.sites.astype(np.uint32)[found.members])

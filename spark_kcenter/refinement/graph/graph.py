@@ -16,12 +16,17 @@ import numpy as np
 
 from ...kernels.arrays import Array
 from ...kernels.compiled.jit import compiled
-from ...kernels.neighbours import Neighbours
+from ...kernels.radius_index.base import Neighbours
 from ..pool.pool import Cover, Pool
 from ..workers import Workers
-from .finding import estimate_list_size, find_all_lists, find_lists, joined
+from .finding import find_lists
 from .lists import Lists
-from .tuning import TUNING
+
+# So many rows are measured to so many sites, to tell how long the lists of other rows will be.
+_PROBED_ROWS = 32
+_PROBED_SITES = 2**13
+_CUTTING_WORK = 1e5
+_CUTTING_WORK_PER_PAIR = 2
 
 
 class Coverage(NamedTuple):
@@ -57,21 +62,6 @@ class NeighbourGraph:
         nothing = np.empty(0, np.intp)
         return cls(pool, reach, nothing, Lists.of_sizes(nothing, nothing), np.empty(0, np.float32))
 
-    @classmethod
-    def complete(cls, pool: Pool, reach: float, workers: Workers) -> "NeighbourGraph":
-        """Return the graph of all the pool's rows; past the deadline, perhaps of fewer."""
-        empty = cls.empty(pool, reach)
-        rows = np.arange(len(pool))
-        # With a spatial index, finding a pair is no dearer than mirroring it.
-        if not pool.rows_are_sites or pool.costs.has_spatial_index:
-            return empty.extended(rows, workers)
-
-        found = find_all_lists(pool, reach, workers)
-        if found is None:
-            return empty
-        sizes, members, nearness = found
-        return cls(pool, reach, rows, Lists.of_sizes(sizes, members), nearness)
-
     @property
     def pair_count(self) -> int:
         return len(self.nearness)
@@ -80,6 +70,11 @@ class NeighbourGraph:
     def is_complete(self) -> bool:
         """Whether every row of the pool is a witness."""
         return len(self.witnesses) == len(self.pool)
+
+    @property
+    def work_of_cutting(self) -> float:
+        """The work of cutting a set cover problem or a smaller graph from this one."""
+        return _CUTTING_WORK + _CUTTING_WORK_PER_PAIR * self.pair_count
 
     @property
     def witness_numbers(self) -> Array:
@@ -109,16 +104,12 @@ class NeighbourGraph:
         if not len(rows):
             return self
         free_pairs = self.pool.pair_capacity - self.pair_count
-        all_pairs = len(rows) * len(self.pool.sites)
-        if all_pairs <= min(TUNING.unprobed_pairs, free_pairs):
-            list_size = TUNING.unprobed_density * len(self.pool.sites)
-        else:
-            list_size = self.typical_list_size(rows)
+        list_size = self.typical_list_size(rows)
         rows = np.sort(rows[: max(1, int(free_pairs / list_size))])
 
         rows, found = find_lists(self.pool, self.reach, rows, list_size, workers)
         own = Neighbours(self.lists.sizes, self.lists.members, self.nearness)
-        sizes, members, nearness = joined([own, *found])
+        sizes, members, nearness = map(np.concatenate, zip(own, *found, strict=True))
         witnesses = np.concatenate([self.witnesses, rows])
         lists = Lists.of_sizes(sizes, members)
         return replace(self, witnesses=witnesses, lists=lists, nearness=nearness)
@@ -140,14 +131,16 @@ class NeighbourGraph:
 
     def values_from(self, other: "NeighbourGraph", values: Array, default: float) -> Array:
         """Return (w,) values for these witnesses, given those of another graph's, on any pool."""
-        is_found, positions = self.pool.row_index.find(other.witness_numbers)
-        by_row = np.full(len(self.pool), default)
-        by_row[positions] = values[is_found]
-        return by_row[self.witnesses]
+        return self.pool.row_index.spread(other.witness_numbers, values, default)[self.witnesses]
 
     def typical_list_size(self, rows: Array) -> float:
         """Estimate the mean size of these rows' lists from a few of them. It is at least 1."""
-        return estimate_list_size(self.pool, self.reach, rows)
+        pool = self.pool
+        probes = pool.rows.points[rows[:: len(rows) // _PROBED_ROWS + 1]]
+        stride = len(pool.sites) // _PROBED_SITES + 1
+        sites = pool.sites.points[::stride]
+        counts = pool.costs.weights_in_reach(probes, sites, np.ones(len(sites)), self.reach)
+        return stride * float(counts.mean()) + 1
 
     # Questions at a radius up to the reach.
 

@@ -1,26 +1,70 @@
 """Which rows a neighbour graph starts with: all, those of an earlier graph, or an even net."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...kernels.arrays import Array
+from ..pool.passes import cell_numbers
 from ..pool.pool import Pool
 from ..workers import Workers
 from .graph import NeighbourGraph
-from .tuning import TUNING
+
+# Limits on the complete graph.
+_COMPLETE_SPARE_ROWS = 200  # beyond those for each center, as so few always pay
+_COMPLETE_MOST_WORK = 1e10  # half a minute of a core
+_COMPLETE_MOST_FILL = 0.8  # of the capacity, as the lists' sizes are only estimated
+_LEAST_LIST = 64  # sites within reach of a row; fewer would leave the centers too little choice
+_SIDE_GROWTH = 1.1  # of the grid that spreads them, until they are few enough
+
+# In many dimensions each witness is measured to every site of every new pool, so a net has a limit.
+_DEAR_NET_PER_CENTER = 2
+_DEAR_NET_BASE = 4000
+_NET_SPARE_ROWS = 500  # on top of any net, as a small k affords them
+_NET_LEAST_DISTANCE = 0.5  # from the initial centers, as a share of the reach
 
 
 def base_graph(pool: Pool, reach: float, k: int, workers: Workers) -> NeighbourGraph:
     """Return the complete graph if it is worth its cost for k centers, and else the empty one."""
     empty = NeighbourGraph.empty(pool, reach)
     all_rows = np.arange(len(pool))
-    if len(pool) > TUNING.complete_rows_per_center * k + TUNING.complete_spare_rows:
+    if len(pool) > pool.tuning.complete_rows_per_center * k + _COMPLETE_SPARE_ROWS:
         return empty
-    if pool.work.finding_neighbours(len(pool), k) >= TUNING.complete_most_work:
+    if pool.work.finding_neighbours(len(pool), k) >= _COMPLETE_MOST_WORK:
         return empty
     expected_pairs = empty.typical_list_size(all_rows) * len(pool)
-    if expected_pairs >= TUNING.complete_most_fill * pool.pair_capacity:
+    if expected_pairs >= _COMPLETE_MOST_FILL * pool.pair_capacity:
         return empty
-    return NeighbourGraph.complete(pool, reach, workers)
+    return empty.extended(all_rows, workers)
+
+
+def complete_on_spread_sites(
+    base: NeighbourGraph, k: int, sites_in_use: Array, workers: Workers
+) -> NeighbourGraph:
+    """Return a graph of all rows, with only so many sites that it fits. If none pays, the base.
+
+    Without all rows as witnesses, thousands of swaps open thousands of gaps between them, and each
+    step of the search takes dozens of attempts. Where rows are crowded, a fine grid of sites serves
+    nearly as well as all. That is no graph for the bound, which must weigh every site's ball.
+    """
+    pool = base.pool
+    list_size = _COMPLETE_MOST_FILL * pool.pair_capacity / len(pool)
+    has_few_rows = len(pool) <= pool.tuning.spread_rows_per_center * k
+    if base.is_complete or not (pool.fills_space(k) and has_few_rows and list_size >= _LEAST_LIST):
+        return base
+
+    coordinates = pool.metric.embed(pool.sites.points).astype(np.float64)
+    side = pool.metric.norm(base.reach) / list_size ** (1 / pool.metric.d)
+    sites = np.arange(len(pool.sites))
+    graph = base
+    while graph.typical_list_size(np.arange(len(pool))) > list_size:
+        _, one_per_cell = np.unique(cell_numbers(coordinates / side), return_index=True)
+        sites = np.union1d(one_per_cell, sites_in_use)
+        graph = NeighbourGraph.empty(replace(pool, sites=pool.sites[sites]), base.reach)
+        side *= _SIDE_GROWTH
+    graph = graph.extended(np.arange(len(pool)), workers)
+    members = sites.astype(np.uint32)[graph.lists.members]
+    return replace(graph, pool=pool, lists=graph.lists._replace(members=members))
 
 
 def continued_on(
@@ -36,16 +80,13 @@ def continued_on(
     Its witnesses are all rows if the base is complete, and else the earlier witnesses, or a net if
     there were none. If there is no room for them all, those of the highest `weights` are kept.
     """
-    is_on_this_pool = len(earlier.witnesses) > 0 and earlier.pool is base.pool
-    if is_on_this_pool and earlier.is_complete:
-        return earlier  # its lists may be shorter by now
     if base.is_complete:
         return base
-    if is_on_this_pool:
+    if len(earlier.witnesses) and earlier.pool is base.pool:
         return earlier
     if len(earlier.witnesses):
         heaviest_first = earlier.witness_numbers[np.argsort(-weights, kind="stable")]
-        rows = base.pool.row_index.find(heaviest_first).positions
+        rows = base.pool.row_index.find(heaviest_first)
     else:
         rows = _first_net(base, k, net_per_center, workers)
     return base.extended(rows, workers)
@@ -53,12 +94,12 @@ def continued_on(
 
 def _first_net(base: NeighbourGraph, k: int, per_center: int, workers: Workers) -> Array:
     pool = base.pool
-    rows = np.flatnonzero(pool.to_initial_centers > TUNING.net_least_distance * base.reach)
+    rows = np.flatnonzero(pool.to_initial_centers > _NET_LEAST_DISTANCE * base.reach)
     if not len(rows):
         return rows
     size = per_center * k
-    if not pool.costs.has_spatial_index:
-        size = min(size, TUNING.dear_net_per_center * k + TUNING.dear_net_base)
-    size += TUNING.net_spare_rows + pool.outliers.count
+    if not pool.costs.is_low_dimensional:
+        size = min(size, _DEAR_NET_PER_CENTER * k + _DEAR_NET_BASE)
+    size += _NET_SPARE_ROWS + pool.outliers.count
     affordable = int(pool.pair_capacity / base.typical_list_size(rows)) + 1
     return pool.net(rows, min(size, affordable), workers.deadline)

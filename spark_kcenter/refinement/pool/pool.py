@@ -20,9 +20,12 @@ from ...problem.costs import Costs
 from ...problem.outliers import Outliers
 from ...rows import MeasuredRows, Rows
 from ..stopping import Deadline
+from ..tuning import Tuning
 from ..work import WorkModel
-from .boxes import Boxes
-from .tuning import TUNING
+
+_AMPLE_SITES_PER_CENTER = 16  # with fewer, no site is near where a center would best be
+_NET_SLACK = 1.5  # up to this multiple of a net's size, all the rows are taken
+_NET_PICKS_BETWEEN_DEADLINE_CHECKS = 2**12
 
 
 class Cover(NamedTuple):
@@ -47,13 +50,6 @@ def best_of(*covers: Cover) -> Cover:
     return min(covers, key=lambda cover: cover.radius)
 
 
-class Matches(NamedTuple):
-    """Of some numbers that were asked for, which were found, and the positions of those."""
-
-    is_found: Array
-    positions: Array
-
-
 class NumberIndex:
     """Finds rows or sites by their numbers in the input."""
 
@@ -61,13 +57,19 @@ class NumberIndex:
         self._positions = np.argsort(numbers)
         self._sorted_numbers = numbers[self._positions]
 
-    def find(self, numbers: Array) -> Matches:
+    def find(self, numbers: Array) -> Array:
+        """Return the positions of those of the numbers that are there, in their order."""
         ascending = np.argsort(numbers)  # searches in order stay in the cache
         ranks = np.empty(len(numbers), np.intp)
         ranks[ascending] = np.searchsorted(self._sorted_numbers, numbers[ascending])
         ranks = ranks.clip(max=len(self._sorted_numbers) - 1)
-        is_found = self._sorted_numbers[ranks] == numbers
-        return Matches(is_found, self._positions[ranks[is_found]])
+        return self._positions[ranks[self._sorted_numbers[ranks] == numbers]]
+
+    def spread(self, numbers: Array, values: Array, default: float) -> Array:
+        """Return a value for each position, given the values of some numbers, there or not."""
+        by_position = np.full(len(self._positions), default, values.dtype)
+        by_position[self.find(numbers)] = values[np.isin(numbers, self._sorted_numbers)]
+        return by_position
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,7 @@ class Pool:
     costs: Costs
     outliers: Outliers
     pair_capacity: int
+    tuning: Tuning
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -116,8 +119,8 @@ class Pool:
 
     def fills_space(self, k: int) -> bool:
         """Whether it has few dimensions, and so many sites that k centers can go anywhere."""
-        has_ample_sites = len(self.sites) >= TUNING.ample_sites_per_center * k
-        return self.costs.has_spatial_index and has_ample_sites
+        has_ample_sites = len(self.sites) >= _AMPLE_SITES_PER_CENTER * k
+        return self.costs.is_low_dimensional and has_ample_sites
 
     def cover(self, centers: Array, earlier: Cover | None = None) -> Cover:
         """Measure all rows to the sites at these positions.
@@ -158,43 +161,27 @@ class Pool:
         firsts = self.costs.distinct(self.sites.points[both])
         return both[firsts[: len(spares)]]
 
-    def weights_in_reach(self, rows: Array, sites: Array, weights: Array, radius: float) -> Array:
-        """Return for each of the rows the total weight of the sites that are within the radius."""
-        points = self.sites.points[sites]
-        if not self.costs.has_spatial_index:
-            return self.costs.weights_in_reach(self.rows.points[rows], points, weights, radius)
-        # The weights are a fractional cover, whose balls hold each row about twice by weight.
-        rows_per_ball = 2 * len(self) / weights.sum() if len(sites) else 1
-        totals = np.zeros(len(self))
-        for part in slices(len(sites), int(TUNING.pairs_at_once / rows_per_ball)):
-            coordinates = self.metric.embed(points[part])
-            near = self.row_boxes.neighbours(
-                coordinates, self.metric.key(radius), TUNING.pairs_at_once
-            )
-            totals += np.bincount(near.members, weights[part].repeat(near.sizes), len(self))
-        return totals[rows]
-
     def net(self, rows: Array, size: int, deadline: Deadline) -> Array:
         """Return about `size` of these positions, evenly spread whatever the density of the rows.
 
         They are in farthest-first order, so any first part is even too. In a table of costs, where
         rows have no distances to each other, they are a random sample.
         """
-        size_with_slack = int(TUNING.net_slack * size)
+        size_with_slack = int(_NET_SLACK * size)
         if len(rows) <= size_with_slack or self.costs.metric is None:
             shuffled = rows[np.argsort(uniform_hash(rows, seed=0))]
             return shuffled[:size_with_slack]
         points = self.rows.points[rows]
         tracker = track(points, self.metric, points[:0], size)
         picks: list[Array] = []
-        for part in slices(size, TUNING.net_picks_between_deadline_checks):
+        for part in slices(size, _NET_PICKS_BETWEEN_DEADLINE_CHECKS):
             start = None if picks else 0
             picks.append(traverse(tracker, part.stop - part.start, start).picks)
             if deadline.has_passed():
                 break
         return rows[np.concatenate(picks)]
 
-    # These are only for rows that are points in a space; the boxes, for few dimensions.
+    # These are only for rows that are points in a space.
 
     @property
     def metric(self) -> Metric:
@@ -204,16 +191,6 @@ class Pool:
     @cached_property
     def coordinates(self) -> Array:
         return self.metric.embed(self.rows.points)
-
-    @cached_property
-    def row_boxes(self) -> Boxes:
-        return Boxes.around(self.coordinates)
-
-    @cached_property
-    def site_boxes(self) -> Boxes:
-        if self.rows_are_sites:
-            return self.row_boxes
-        return Boxes.around(self.metric.embed(self.sites.points))
 
     @cached_property
     def _to_given_centers(self) -> Callable[[Array, Array], Array]:

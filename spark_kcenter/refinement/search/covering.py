@@ -14,16 +14,33 @@ import numpy as np
 
 from ...kernels.arrays import Array, largest, least_per_group
 from ..graph.graph import NeighbourGraph
-from ..graph.witnesses import continued_on
+from ..graph.witnesses import complete_on_spread_sites, continued_on
 from ..pool.pool import Cover
 from ..stopping import Patience
-from ..work import TUNING as WORK
-from ..work import WorkBudget
+from ..work import BETWEEN_DEADLINE_CHECKS, WorkBudget
 from ..workers import Workers
 from .parallel_swaps import swap_by_regions
 from .shortlist import shortlist
 from .swaps import LeftOut, Swaps
-from .tuning import TUNING
+
+# The witnesses: the first net, and those that are added before each attempt.
+_NET_PER_CENTER = 8
+_FAR_ROWS_PER_CENTER = 32  # that are looked at
+_FAR_ROWS_BASE = 500
+_NEARLY_UNCOVERED = 0.95  # of the target; a cluster's farthest row beyond it is added
+_UNCOVERED_ROWS_PER_CENTER = 2  # that are added at random
+_UNCOVERED_ROWS_BASE = 20
+_CROWDED_FILL = 0.8  # of the graph's capacity, from which light witnesses are dropped
+_DROPPED_ONE_IN = 3
+_STALE_REACH = 0.97  # once the radius is below this share of the reach, lists are cut
+
+# An attempt counts the uncovered witnesses after each *stretch* of swaps.
+_STRETCH_PER_PAIR = 20
+_STRETCH_BASE = 1e6
+_MOST_STRETCH_BASE_PER_PASS = 1 / 40  # or a tiny pool's pass ends before it can be stuck
+_PATIENT_STRETCHES = 4  # without a lower count, before it is stuck
+_EASY_SHARE_OF_PATIENCE = 0.25  # a success within this much work was easy
+_SETUP_WORK_PER_ROW = 30
 
 
 class Outcome(Enum):
@@ -53,11 +70,13 @@ class CoverSearch:
         self._random = random
         self._workers = workers
 
-    def move_to(self, base: NeighbourGraph, k: int) -> None:
-        """Go on with the pool of this graph. The witnesses keep their weights."""
-        graph = continued_on(
-            base, self.graph, self._weights, k, TUNING.net_per_center, self._workers
-        )
+    def move_to(self, base: NeighbourGraph, k: int, sites_in_use: Array) -> None:
+        """Go on with the pool of this graph. The witnesses keep their weights.
+
+        The covers that the next attempts start from must have only those sites as centers.
+        """
+        base = complete_on_spread_sites(base, k, sites_in_use, self._workers)
+        graph = continued_on(base, self.graph, self._weights, k, _NET_PER_CENTER, self._workers)
         self._weights = graph.values_from(self.graph, self._weights, default=1.0)
         self.graph = graph
 
@@ -91,10 +110,10 @@ class CoverSearch:
         """Cut the lists to a radius that has been reached, and drop light witnesses if crowded."""
         graph = self.graph
         is_kept = np.ones(len(self._weights), bool)
-        is_crowded = graph.pair_count > TUNING.crowded_fill * graph.pool.pair_capacity
+        is_crowded = graph.pair_count > _CROWDED_FILL * graph.pool.pair_capacity
         if is_crowded and not graph.is_complete:
-            is_kept[largest(-self._weights, len(is_kept) // TUNING.dropped_one_in)] = False
-        if radius < TUNING.stale_reach * graph.reach or not is_kept.all():
+            is_kept[largest(-self._weights, len(is_kept) // _DROPPED_ONE_IN)] = False
+        if radius < _STALE_REACH * graph.reach or not is_kept.all():
             self.graph = graph.narrowed(is_kept, min(radius, graph.reach))
             self._weights = self._weights[is_kept]
 
@@ -106,11 +125,11 @@ class CoverSearch:
         k = len(cover.centers)
         distances = cover.distances.copy()
         distances[graph.witnesses] = 0
-        far = largest(distances, TUNING.far_rows_per_center * k + TUNING.far_rows_base)
-        far = far[distances[far] > TUNING.nearly_uncovered * radius]
+        far = largest(distances, _FAR_ROWS_PER_CENTER * k + _FAR_ROWS_BASE)
+        far = far[distances[far] > _NEARLY_UNCOVERED * radius]
         farthest_in_cluster = far[least_per_group(cover.labels[far], -distances[far])]
         uncovered = self._random.permutation(far[distances[far] > radius])
-        uncovered = uncovered[: TUNING.uncovered_rows_per_center * k + TUNING.uncovered_rows_base]
+        uncovered = uncovered[: _UNCOVERED_ROWS_PER_CENTER * k + _UNCOVERED_ROWS_BASE]
         farthest = largest(cover.distances, graph.pool.outliers.count + 1)
 
         new_rows = np.concatenate([farthest, farthest_in_cluster, uncovered])
@@ -141,7 +160,7 @@ class CoverSearch:
         """Swap for as long as fewer and fewer witnesses are uncovered."""
         stretch = self._stretch(swaps)
         # Giving up sooner than a new attempt can be set up would waste most of the time on that.
-        patient_work = max(TUNING.patient_stretches * stretch, setup_work)
+        patient_work = max(_PATIENT_STRETCHES * stretch, setup_work)
         patience = Patience(patient_work)
         fewest_uncovered = swaps.uncovered_count
         total_work = 0.0
@@ -150,30 +169,32 @@ class CoverSearch:
                 return Outcome.STUCK
             if budget.is_spent:
                 return Outcome.UNFINISHED
-            done = self._swap(swaps, min(stretch, WORK.between_deadline_checks))
+            done = self._swap(swaps, min(stretch, BETWEEN_DEADLINE_CHECKS))
             budget.spend(done)
             total_work += done
             patience.record(has_gained=swaps.uncovered_count < fewest_uncovered, effort=done)
             fewest_uncovered = min(fewest_uncovered, swaps.uncovered_count)
-        was_easy = total_work < TUNING.easy_share_of_patience * patient_work
+        was_easy = total_work < _EASY_SHARE_OF_PATIENCE * patient_work
         return Outcome.EASY if was_easy else Outcome.HARD
 
     def _stretch(self, swaps: Swaps) -> float:
         """Return the work of the swaps between two counts of the uncovered witnesses."""
         one_pass = self.graph.pool.work.one_pass(len(swaps.centers))
-        base = min(TUNING.stretch_base, TUNING.most_stretch_base_per_pass * one_pass)
-        return base + TUNING.stretch_per_pair * swaps.coverage.pair_count
+        base = min(_STRETCH_BASE, _MOST_STRETCH_BASE_PER_PASS * one_pass)
+        return base + _STRETCH_PER_PAIR * swaps.coverage.pair_count
 
     def _swap(self, swaps: Swaps, work: float) -> float:
-        if self.graph.pool.costs.has_spatial_index:
-            return swap_by_regions(swaps, work, self._random, self._workers)
+        pool = self.graph.pool
+        if pool.costs.is_low_dimensional:
+            region_size = pool.tuning.centers_per_region
+            return swap_by_regions(swaps, work, region_size, self._random, self._workers)
         return swaps.run(work, self._random)
 
     def _setup_work(self, k: int) -> float:
         """Return the work of cutting a set cover problem, and of measuring a cover on the pool."""
         graph = self.graph
-        per_rows = TUNING.setup_work_per_row * len(graph.pool)
-        total = TUNING.setup_work + TUNING.setup_work_per_pair * graph.pair_count + per_rows
+        per_rows = _SETUP_WORK_PER_ROW * len(graph.pool)
+        total = graph.work_of_cutting + per_rows
         if not graph.is_complete:
             total += graph.pool.work.finding_neighbours(k, k) + per_rows
         return total

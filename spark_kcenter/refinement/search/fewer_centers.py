@@ -11,7 +11,12 @@ from ..graph.graph import NeighbourGraph
 from ..pool.pool import Cover
 from ..work import WorkBudget
 from .covering import CoverSearch, Outcome
-from .tuning import TUNING
+
+# The share of the centers that is dropped at once.
+_FIRST_DROP_SHARE = 0.04
+_MOST_DROP_SHARE = 0.25
+_DROP_GROWTH = 1.5  # after a success
+_DROP_SHRINKAGE = 2.5  # after a failure
 
 
 class CountSearch:
@@ -19,13 +24,13 @@ class CountSearch:
 
     def __init__(self, covering: CoverSearch) -> None:
         self._covering = covering
-        self._drop_share = TUNING.first_drop_share
+        self._drop_share = _FIRST_DROP_SHARE
 
     def improve(
         self, base: NeighbourGraph, best: Cover, radius: float, budget: WorkBudget
     ) -> Cover:
         """Return a cover of the base graph's pool at the radius, with at most `best`'s centers."""
-        self._covering.move_to(base, len(best.centers))
+        self._covering.move_to(base, len(best.centers), best.centers)
         while len(best.centers) > 1 and not budget.is_spent:
             k = len(best.centers)
             progress.info(f"searching below {k:,} centers")
@@ -34,10 +39,10 @@ class CountSearch:
             fewer = self._mended(fewer, radius, budget)
             if fewer.radius <= radius:
                 best = fewer
-                grown = TUNING.drop_growth * max(self._drop_share, 1 / k)
-                self._drop_share = min(grown, TUNING.most_drop_share)
+                grown = _DROP_GROWTH * max(self._drop_share, 1 / k)
+                self._drop_share = min(grown, _MOST_DROP_SHARE)
             else:
-                self._drop_share /= TUNING.drop_shrinkage
+                self._drop_share /= _DROP_SHRINKAGE
         return best
 
     def _mended(self, cover: Cover, radius: float, budget: WorkBudget) -> Cover:

@@ -18,15 +18,20 @@ import numpy as np
 from ...kernels.arrays import Array
 from ..workers import Workers
 from .swaps import Swaps
-from .tuning import TUNING
+
+_MOST_REGIONS = 16  # each copies the whole state
+_FORK_WORK_PER_WITNESS = 2
 
 
 def swap_by_regions(
-    swaps: Swaps, work: float, random: np.random.Generator, workers: Workers
+    swaps: Swaps, work: float, region_size: float, random: np.random.Generator, workers: Workers
 ) -> float:
-    """Swap until the work is spent, or each region has covered its share. Return the work done."""
+    """Swap until the work is spent, or each region has covered its share. Return the work done.
+
+    A region has at least `region_size` centers. A smaller one has more border, and fewer to spare.
+    """
     k = len(swaps.centers)
-    region_count = min(k // TUNING.least_centers_per_region, TUNING.most_regions)
+    region_count = min(int(k / region_size), _MOST_REGIONS)
     if region_count < 2:
         return swaps.run(work, random)
 
@@ -50,7 +55,7 @@ def swap_by_regions(
     tasks = [partial(run_region, *each) for each in zip(busy_regions, generators, strict=True)]
     forks, works = zip(*workers.run_all(tasks), strict=True)
     swaps.join(forks)
-    return sum(works) + TUNING.fork_work_per_witness * len(swaps.weights) * len(forks)
+    return sum(works) + _FORK_WORK_PER_WITNESS * len(swaps.weights) * len(forks)
 
 
 def _a_site_of(witnesses: Array, swaps: Swaps) -> Array:

@@ -25,7 +25,28 @@ from ...runtime.engine import progress
 from ..pool.passes import cell_numbers
 from ..pool.pool import Cover, Pool
 from ..workers import Workers
-from .tuning import RELAXATION as TUNING
+
+_CELLS_PER_RADIUS_IN_PLANE = 14  # of the grid that thins the rows to a net
+_CELLS_PER_RADIUS_IN_SPACE = 6  # in 3 or 4 dimensions, where as many would be too dear
+_PROBED_ROWS = 256  # of the net, that tell its spacing
+
+# A *stage* is some steps with one exponent.
+_STEPS_PER_STAGE = 20
+_MOMENTUM = 0.75
+_NEARBY_CENTERS = 16  # of a row's center, among which it looks for a nearer one
+_WORK_PER_ROW_AND_STEP = 6
+_SHORT_STAGES = 4  # of the one descent that brings a brief first pass its gain
+_PASSES_OF_WORK = 4  # for a long descent, but within these limits:
+_LEAST_STAGES = 16
+_MOST_STAGES = 60
+
+# A row's pull is its key to the power 2 ** squarings. Squarings rise from stage to stage.
+_LAST_SQUARINGS = 6
+_FIRST_SQUARINGS = 4.5  # less one for so many stages, and rounded down:
+_STAGES_PER_SQUARING = 4
+_FINAL_SQUARINGS = (6, 6, 7, 7)  # of the last stages, which see the rim too
+_RIM_SHARE = 1 / 8  # of the pool's rows, the farthest
+
 
 # By axis. Their multiples, modulo 1, fall evenly in the unit cube: a Kronecker sequence.
 _SHAKE_STRIDES = np.sqrt([2, 3, 5, 7])
@@ -37,7 +58,7 @@ _LARGEST_INT64 = 2**63 - 1
 Axes = tuple[int, ...]
 
 
-class _Rows(NamedTuple):
+class _PullingRows(NamedTuple):
     """The m rows that pull at the centers.
 
     Attributes:
@@ -51,7 +72,7 @@ class _Rows(NamedTuple):
     labels: Array
 
 
-class _Centers(NamedTuple):
+class _MovingCenters(NamedTuple):
     """The k moving centers.
 
     Attributes:
@@ -66,7 +87,7 @@ class _Centers(NamedTuple):
 
 def relaxation_for(pool: Pool, cover: Cover, workers: Workers) -> "Relaxation | None":
     """Return the relaxation on this pool, or None if it does not suit it."""
-    if pool.fills_space(len(cover.centers)) and cover.radius > 0:
+    if pool.fills_space(len(cover.centers)) and cover.radius > 0 and pool.tuning.descent_forces:
         return Relaxation(pool, cover, workers)
     return None
 
@@ -84,41 +105,41 @@ class Relaxation:
 
     def short_descent(self, cover: Cover) -> Array:
         """Return the sites that the centers come to after a short descent."""
-        coordinates = self._descend(cover, TUNING.short_stages, shake=self._spacing)
+        coordinates = self._descend(cover, _SHORT_STAGES, shake=self._spacing)
         _, sites = self._sites.query(coordinates)
         return self._pool.without_repeats(sites, spares=cover.centers)
 
     def best_of_long_descents(self, cover: Cover) -> Array:
         """Return the (k, d) coordinates of the best of some descents, each shaken otherwise."""
-        work = TUNING.passes_of_work * self._pool.work.one_pass(len(cover.centers))
+        work = _PASSES_OF_WORK * self._pool.work.one_pass(len(cover.centers))
         affordable = work / self._work_of_descent(stages=1)
-        stages = int(np.clip(affordable, TUNING.least_stages, TUNING.most_stages))
+        stages = int(np.clip(affordable, _LEAST_STAGES, _MOST_STAGES))
         progress.info("moving the centers freely")
-        shakes = [force * self._spacing for force in TUNING.forces]
+        shakes = [force * self._spacing for force in self._pool.tuning.descent_forces]
         descents = [partial(self._descend, cover, stages, shake) for shake in shakes]
         results = self._workers.run_all(descents)
         return min(results, key=lambda coordinates: self._keys_to(coordinates, cover).max())
 
     def _work_of_descent(self, stages: int) -> float:
-        final_stages = len(TUNING.final_squarings)
-        rim_rows = TUNING.rim_share * len(self._pool)
+        final_stages = len(_FINAL_SQUARINGS)
+        rim_rows = _RIM_SHARE * len(self._pool)
         row_stages = len(self._net) * (stages + final_stages) + rim_rows * final_stages
-        return row_stages * TUNING.steps_per_stage * TUNING.work_per_row_and_step
+        return row_stages * _STEPS_PER_STAGE * _WORK_PER_ROW_AND_STEP
 
     def _descend(self, cover: Cover, stages: int, shake: float) -> Array:
         """Return (k, d) coordinates. With more stages p begins lower, and centers move farther."""
         coordinates = self._sites.data[cover.centers]
         net = self._net[cover.distances[self._net] <= cover.radius]  # outliers do not pull
-        first_squarings = max(0.0, TUNING.first_squarings - stages / TUNING.stages_per_squaring)
-        squarings = np.linspace(first_squarings, TUNING.last_squarings, stages, endpoint=False)
+        first_squarings = max(0.0, _FIRST_SQUARINGS - stages / _STAGES_PER_SQUARING)
+        squarings = np.linspace(first_squarings, _LAST_SQUARINGS, stages, endpoint=False)
         self._run_stages(coordinates, net, squarings.astype(int), shake)
 
         # Near the maximum, every row on a cluster's rim counts.
         is_used = np.zeros(len(self._pool), bool)
         is_used[net] = True
-        rim_size = int(TUNING.rim_share * len(self._pool))
+        rim_size = int(_RIM_SHARE * len(self._pool))
         is_used[largest(self._keys_to(coordinates, cover), rim_size)] = True
-        final_squarings = np.array(TUNING.final_squarings)
+        final_squarings = np.array(_FINAL_SQUARINGS)
         self._run_stages(coordinates, np.flatnonzero(is_used), final_squarings, shake=0.0)
         return coordinates
 
@@ -127,17 +148,17 @@ class Relaxation:
         k, d = coordinates.shape
         points = self._pool.coordinates[rows].astype(np.float64)
         labels, _ = nearest(points, coordinates, Euclidean(d))
-        pulling = _Rows(points, self._to_initial_centers[rows], labels.astype(np.uint32))
+        pulling = _PullingRows(points, self._to_initial_centers[rows], labels.astype(np.uint32))
         velocities = np.zeros_like(coordinates)
-        ranks = range(1, min(k, TUNING.nearby_centers) + 1)
+        ranks = range(1, min(k, _NEARBY_CENTERS) + 1)
         for stage, count in enumerate(squarings):
             if self._workers.deadline.has_passed():
                 break
             _, nearby = KDTree(coordinates).query(coordinates, ranks)
-            steps = stage * TUNING.steps_per_stage + np.arange(TUNING.steps_per_stage)
+            steps = stage * _STEPS_PER_STAGE + np.arange(_STEPS_PER_STAGE)
             offsets = shake * (steps[:, None] * _SHAKE_STRIDES[:d] % 1 - 0.5)
-            centers = _Centers(coordinates, velocities, nearby.astype(np.uint32))
-            _take_steps(pulling, centers, count, offsets, TUNING.momentum, tuple(range(d)))
+            centers = _MovingCenters(coordinates, velocities, nearby.astype(np.uint32))
+            _take_steps(pulling, centers, count, offsets, tuple(range(d)))
 
     def _keys_to(self, coordinates: Array, cover: Cover) -> Array:
         """Return each row's key to its nearest center; but 0 if it does not need these centers."""
@@ -150,10 +171,8 @@ class Relaxation:
 def _outermost_in_each_cell(pool: Pool, cover: Cover) -> Array:
     """Return ascending positions: from each cell of a grid, the row farthest from its center."""
     is_flat = pool.metric.d <= 2
-    cells_per_radius = (
-        TUNING.cells_per_radius_in_plane if is_flat else TUNING.cells_per_radius_in_space
-    )
-    side = pool.metric.key(cover.radius) ** 0.5 / cells_per_radius
+    cells_per_radius = _CELLS_PER_RADIUS_IN_PLANE if is_flat else _CELLS_PER_RADIUS_IN_SPACE
+    side = pool.metric.norm(cover.radius) / cells_per_radius
     cells = cell_numbers(pool.coordinates.astype(np.float64) / side)
     return np.sort(least_per_group(cells, -cover.distances))
 
@@ -163,7 +182,7 @@ def _spacing_of(points: Array) -> float:
     rank = 3  # the point itself is the first
     if len(points) < rank:
         return 0.0
-    probes = points[:: len(points) // TUNING.probed_rows + 1]
+    probes = points[:: len(points) // _PROBED_ROWS + 1]
     distances, _ = KDTree(points, balanced_tree=False).query(probes, [rank])
     return float(np.median(distances))
 
@@ -176,7 +195,7 @@ def _keys_of(distances: Array, pool: Pool) -> Array:
 
 @compiled
 def _take_steps(
-    rows: _Rows, centers: _Centers, squarings: int, offsets: Array, momentum: float, axes: Axes
+    rows: _PullingRows, centers: _MovingCenters, squarings: int, offsets: Array, axes: Axes
 ) -> None:
     """Take a step of the descent for each of the (steps, d) offsets, by which the net is shaken."""
     keys = np.empty(len(rows.labels))
@@ -185,12 +204,14 @@ def _take_steps(
         shaken = centers.coordinates + offset
         largest_keys = _assign_rows(rows, centers.nearby, shaken, keys, axes)
         mean_pulls = _mean_pulls(rows, shaken, keys, largest_keys, squarings, axes)
-        centers.velocities[:] = momentum * centers.velocities + mean_pulls / power
+        centers.velocities[:] = _MOMENTUM * centers.velocities + mean_pulls / power
         centers.coordinates[:] += centers.velocities
 
 
 @compiled
-def _assign_rows(rows: _Rows, nearby: Array, shaken: Array, keys: Array, axes: Axes) -> Array:
+def _assign_rows(
+    rows: _PullingRows, nearby: Array, shaken: Array, keys: Array, axes: Axes
+) -> Array:
     """Update the rows' labels, and fill in their keys. Return each cluster's largest key.
 
     A row looks only among the centers that are nearby its last one.
@@ -225,7 +246,7 @@ def _assign_rows(rows: _Rows, nearby: Array, shaken: Array, keys: Array, axes: A
 
 @compiled
 def _mean_pulls(
-    rows: _Rows, shaken: Array, keys: Array, largest_keys: Array, squarings: int, axes: Axes
+    rows: _PullingRows, shaken: Array, keys: Array, largest_keys: Array, squarings: int, axes: Axes
 ) -> Array:
     """Return for each center the mean of the vectors to its rows, weighted by their pulls."""
     points, _, labels = rows

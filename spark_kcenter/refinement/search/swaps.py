@@ -27,7 +27,13 @@ from ...kernels.compiled.jit import Integer, compiled, inlined
 from ...problem.outliers import Outliers
 from ..graph.graph import Coverage
 from ..graph.lists import Lists
-from .tuning import TUNING
+
+_SITES_PER_SWAP = 32  # more find a better swap, but not by as much as they cost
+_SLOTS_PER_SWAP = 50  # that are looked at, for a center that is cheap to lose
+_WEIGHTS_RAISED_PER_SWAP = 32  # of the thousands of witnesses that may be uncovered
+_WORK_PER_SWAP = 100
+_WORK_PER_SITE = 8  # beside its pairs
+
 
 # Weights are whole, so a recency that grows by this in each step only breaks ties: in favour of the
 # site and the slot that have rested longest.
@@ -93,16 +99,6 @@ class LeftOut(NamedTuple):
         return cls(witnesses, np.array(row_weights, np.float64), float(outliers.amount))
 
 
-class _Limits(NamedTuple):
-    """The tuned numbers that the compiled loop needs; see `SearchTuning`."""
-
-    sites_per_swap: int
-    slots_per_swap: int
-    weights_raised_per_swap: int
-    work_per_swap: int
-    work_per_site: int
-
-
 class Swaps:
     """A choice of k sites for one set cover problem, which swaps improve."""
 
@@ -166,7 +162,6 @@ class Swaps:
     def run(self, work: float, random: np.random.Generator) -> float:
         """Swap until every witness is covered or the work is spent. Return the work done."""
         generator = np.array([random.integers(1, 2**63, dtype=np.uint64)])
-        limits = _Limits(*(getattr(TUNING, name) for name in _Limits._fields))
         slots = self._movable_slots
         row_weights = self._left_out.row_weights
         movable = _Movable(
@@ -175,7 +170,7 @@ class Swaps:
             row_weights=row_weights,
             unused_budget=float(self._left_out.budget - row_weights[self.outliers].sum()),
         )
-        return _swap(self._state, self.coverage, movable, work, limits, generator)
+        return _swap(self._state, self.coverage, movable, work, generator)
 
     def fork(self, slots: Array, witnesses: Array) -> Self:
         """Return a copy that moves only these slots, and ignores all uncovered witnesses but these.
@@ -280,13 +275,13 @@ def _random_below(limit: int, generator: Array) -> Integer:
 
 @inlined
 def _cheap_slot(
-    losses: Array, recency: Array, slots: Array, tabu_slot: int, looks: int, generator: Array
+    losses: Array, recency: Array, slots: Array, tabu_slot: int, generator: Array
 ) -> Integer:
-    """Return the slot of the least loss among `looks` in a row, from a random one of `slots`."""
+    """Return the slot of the least loss among some in a row, from a random one of `slots`."""
     index = _random_below(len(slots), generator)
     cheapest = slots[0]
     least_loss: Any = np.inf
-    for _ in range(min(len(slots), looks)):
+    for _ in range(min(len(slots), _SLOTS_PER_SWAP)):
         slot = slots[index]
         loss = losses[slot] + recency[slot]
         if slot != tabu_slot and loss < least_loss:
@@ -297,24 +292,19 @@ def _cheap_slot(
 
 
 @inlined
-def _raise_weights(weights: Array, uncovered: Array, most: int, generator: Array) -> None:
-    """Add 1 to the weight of each uncovered witness; or if they are many, of `most` at random."""
-    if len(uncovered) <= most:
+def _raise_weights(weights: Array, uncovered: Array, generator: Array) -> None:
+    """Add 1 to the weight of each uncovered witness; or if they are many, of some at random."""
+    if len(uncovered) <= _WEIGHTS_RAISED_PER_SWAP:
         for witness in uncovered:
             weights[witness] += 1
     else:
-        for _ in range(most):
+        for _ in range(_WEIGHTS_RAISED_PER_SWAP):
             weights[uncovered[_random_below(len(uncovered), generator)]] += 1
 
 
 @compiled
 def _swap(
-    state: _State,
-    coverage: Coverage,
-    movable: _Movable,
-    work: float,
-    limits: _Limits,
-    generator: Array,
+    state: _State, coverage: Coverage, movable: _Movable, work: float, generator: Array
 ) -> float:
     occupants, weights, owners, losses, _, _, uncovered, uncovered_count, _, _ = state
     sites_of, witnesses_of = coverage
@@ -337,17 +327,15 @@ def _swap(
     while uncovered_count[0] and work_done < work:
         witness = uncovered[_random_below(uncovered_count[0], generator)]
         # A site may replace a center that shares no witness with it, and then loses all of its.
-        far_slot = _cheap_slot(
-            losses, slot_recency, movable.centers, tabu_slot, limits.slots_per_swap, generator
-        )
+        far_slot = _cheap_slot(losses, slot_recency, movable.centers, tabu_slot, generator)
         best_gain = -np.inf
         best_occupant: Integer = 0
         best_slot = nobody
 
         first_option: Integer = np.int64(sites_of.starts[witness])
         option_count: Integer = np.int64(sites_of.starts[witness + 1]) - first_option
-        for option in range(min(option_count, limits.sites_per_swap)):
-            if option_count > limits.sites_per_swap:
+        for option in range(min(option_count, _SITES_PER_SWAP)):
+            if option_count > _SITES_PER_SWAP:
                 option = _random_below(option_count, generator)
             site = sites_of.members[first_option + option]
             if site == tabu_site and option_count > 1:
@@ -370,12 +358,10 @@ def _swap(
                 best_gain = newly_covered - least_loss
                 best_occupant = site
                 best_slot = slot
-            work_done += len(places) + limits.work_per_site
+            work_done += len(places) + _WORK_PER_SITE
 
         if len(movable.outliers):  # the witness might be left out instead of one of those
-            slot = _cheap_slot(
-                losses, no_recency, movable.outliers, tabu_slot, limits.slots_per_swap, generator
-            )
+            slot = _cheap_slot(losses, no_recency, movable.outliers, tabu_slot, generator)
             released = occupants[slot] - site_count
             price = movable.row_weights[witness] - movable.row_weights[released]
             if weights[witness] - losses[slot] > best_gain and price <= unused_budget:
@@ -383,7 +369,7 @@ def _swap(
                 best_occupant = site_count + witness
                 best_slot = slot
 
-        work_done += limits.work_per_swap
+        work_done += _WORK_PER_SWAP
         now += _RECENCY_PER_STEP
         if best_slot != nobody:
             replaced = occupants[best_slot]
@@ -393,6 +379,5 @@ def _swap(
             if replaced < site_count:
                 slot_recency[best_slot] = now
                 site_recency[replaced] = now
-        still_uncovered = uncovered[: uncovered_count[0]]
-        _raise_weights(weights, still_uncovered, limits.weights_raised_per_swap, generator)
+        _raise_weights(weights, uncovered[: uncovered_count[0]], generator)
     return work_done

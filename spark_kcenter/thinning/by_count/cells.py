@@ -11,12 +11,12 @@ import numpy as np
 
 from ...algorithms.sampling import generator, uniform_hash
 from ...kernels.arrays import Array, groups
+from ...kernels.centroids import k_means
 from ...kernels.metrics import Euclidean, Metric
 from ...kernels.nearest import nearest
 from ...rows import AnnotatedRows, concatenate_and_clear
 from ...runtime.dataset import Dataset
 from ...runtime.engine import RDD
-from ..centroids import k_means
 from ..groups import as_group_array
 from ..ranked import RankedRows
 

@@ -8,7 +8,7 @@ from ...kernels.farthest import Traversal, farthest_first, traverse
 from ...kernels.metrics import Metric
 from ...kernels.trackers import track
 from ..options import Quota
-from ..ranked import Drops, RankedRows, paired_keys
+from ..ranked import Drops, RankedRows
 
 # Groups of up to this many rows are traversed all at once, as a call for each would cost more.
 _SMALL_GROUP = 2**6
@@ -104,7 +104,7 @@ def _pick_in_small_groups(
 
     for picks_made in range(1, counts.max(initial=0) + 1):
         their_picks = latest_picks[group_of_row]
-        new_keys = paired_keys(points, rows, points, their_picks, metric)
+        new_keys = metric.paired_keys(points, rows, points, their_picks)
         new_keys[rows == their_picks] = -1  # below a copy's, so that no row is picked twice
         is_nearer = new_keys < keys[rows]
         keys[rows[is_nearer]] = new_keys[is_nearer]

@@ -17,9 +17,11 @@ On many machines:
 
 On one machine:
 
-    sweep.py        the loop itself, given a way to find neighbours
-    pairs.py        finding them exactly: by a k-d tree, or among all pairs
-    cells.py        finding nearly all of them in many dimensions, by Voronoi cells
-    choosing.py     which of those three to use
-    recall.py       measuring on a sample what the cells miss
+    sweep.py        the loop itself
+    pair_list.py    the pairs of neighbours that it follows, in bounded memory
+
+The neighbours are found by a `RadiusIndex`, from kernels/radius_index/:
+
+    recall.py       whether one that misses pairs is needed, and how hard it must search
+    nearest.py      the true nearest neighbours of a sample, by which that is measured
 """

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...algorithms.sampling import uniform_hash
 from ...kernels.arrays import Array, groups
+from ...kernels.radius_index.base import NONE_FOUND, RadiusIndex
 from ...rows import chunks
 from ...runtime.dataset import Dataset
 from ..groups import on_each_machine
 from ..ranked import Drops, RankedRows
-from .pairs import NONE_FOUND, PairFinder
 from .stage import MACHINE_FILL, Outcome, Stage, to_first_machine
 from .sweep import thin_rows
 
@@ -27,12 +27,12 @@ _BAND_FILL = 3 / 4  # of a machine
 def band_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[RankedRows]:
     """Return the rows that still wait."""
     name = f"thinning the earliest of {data.n:,} rows"
-    finder = stage.shared_finder
+    index = stage.shared_index
     chunk_rows = ceil(MACHINE_FILL * stage.capacity)
     last = _last_row_of_band(data, stage.capacity, seed)
 
     def drops_and_kept_rows(rows: RankedRows) -> list[Outcome]:
-        drops = thin_rows(rows, finder.value)
+        drops = thin_rows(rows, index.value)
         return [drops, rows[~np.isin(rows.numbers, drops.numbers)]]
 
     band = data.routed(lambda rows: to_first_machine(rows[~rows.is_later_than(last)]), 1)
@@ -45,8 +45,8 @@ def band_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ra
     def drop_covered(blocks: Iterator[RankedRows]) -> Iterator[Outcome]:
         later = (rows[rows.is_later_than(last)] for rows in blocks)
         for rows in chunks(later, chunk_rows):
-            first = _first_kept_neighbours(rows, shared_kept.value, finder.value)
-            yield Drops.of(rows, shared_kept.value, first, finder.value.metric)
+            first = _first_kept_neighbours(rows, shared_kept.value, index.value)
+            yield Drops.of(rows, shared_kept.value, first, index.value.metric)
             yield rows[first == NONE_FOUND]
 
     return stage.record(name, data, data.blocks.mapPartitions(drop_covered))
@@ -69,12 +69,12 @@ def _last_row_of_band(data: Dataset[RankedRows], capacity: int, seed: int) -> Ra
     return sample[-1:]
 
 
-def _first_kept_neighbours(rows: RankedRows, kept: RankedRows, finder: PairFinder) -> Array:
+def _first_kept_neighbours(rows: RankedRows, kept: RankedRows, index: RadiusIndex) -> Array:
     """Return for each row the position of its first neighbour among `kept`, or `NONE_FOUND`."""
     first = np.full(len(rows), NONE_FOUND)
     for members in groups(rows.groups):
         candidates = np.flatnonzero(kept.groups == rows.groups[members[0]])
-        found = finder.first_within(rows.points[members], kept.points[candidates])
+        found = index.first_within(rows.points[members], kept.points[candidates])
         is_found = found != NONE_FOUND
         first[members[is_found]] = candidates[found[is_found]]
     return first

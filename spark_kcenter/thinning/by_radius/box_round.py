@@ -5,11 +5,11 @@ from itertools import chain
 
 from ...algorithms.sampling import generator, uniform_sample
 from ...kernels.arrays import Array
+from ...kernels.radius_index.base import RadiusIndex
 from ...rows import concatenate_and_clear
 from ...runtime.dataset import Dataset
 from ..ranked import RankedRows
 from .boxes import Boxes
-from .pairs import TreePairs
 from .stage import Outcome, Stage, Visitors, hold
 from .sweep import thin_part
 
@@ -20,12 +20,11 @@ _MOST_VISITS_PER_ROW = 2  # with more, the borders take up more room than the bo
 
 def box_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[RankedRows] | None:
     """Return the rows that still wait, or None if the radius is too large for boxes to pay."""
-    finder = stage.finder
-    assert isinstance(finder, TreePairs)
+    index = stage.index
     capacity = stage.capacity
     box_count = stage.machines_for(data.n)
     sample = uniform_sample(data, _SAMPLED_ROWS_PER_BOX * box_count, seed)
-    boxes = Boxes.around(sample, box_count, finder, generator(seed))
+    boxes = Boxes.around(sample, box_count, index, generator(seed))
 
     trial = sample[generator(seed).permutation(len(sample))[:_ROWS_TO_ESTIMATE_VISITS]]
     if len(boxes.visits(trial).rows) > _MOST_VISITS_PER_ROW * len(trial):
@@ -36,17 +35,17 @@ def box_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ran
         return visitors, visitors.cells
 
     in_boxes = data.routed(route, box_count)
-    outcomes = in_boxes.mapPartitions(lambda blocks: _thin_box(blocks, finder, capacity))
+    outcomes = in_boxes.mapPartitions(lambda blocks: _thin_box(blocks, index, capacity))
     return stage.record(f"thinning {data.n:,} rows in {box_count:,} boxes", data, outcomes)
 
 
-def _thin_box(blocks: Iterator[Visitors], finder: TreePairs, capacity: int) -> Iterator[Outcome]:
+def _thin_box(blocks: Iterator[Visitors], index: RadiusIndex, capacity: int) -> Iterator[Outcome]:
     """Yield the outcomes of the box's own rows. If a heap has overfilled it, they all wait."""
     held, fits = hold(blocks, capacity)
     if not fits:
         yield from (block.rows[block.is_home] for block in chain(held, blocks))
     elif held:
         visitors = concatenate_and_clear(held)
-        drops, is_waiting = thin_part(visitors.rows, ~visitors.is_home, finder)
+        drops, is_waiting = thin_part(visitors.rows, ~visitors.is_home, index)
         yield drops
         yield visitors.rows[is_waiting & visitors.is_home]

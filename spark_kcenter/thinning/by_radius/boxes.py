@@ -14,9 +14,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...kernels.arrays import Array
+from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.cells import Visits
+from ...problem.tolerance import with_rounding
 from ..ranked import RankedRows
-from .cells import Visits
-from .pairs import TreePairs
 
 # Share of a row's distance from the origin by which turning it may move it, with much to spare.
 _TURNING_ERROR = 1e-13
@@ -40,7 +41,7 @@ class Boxes:
         groups: sorted. They are laid side by side along the first axis, `group_spacing` apart.
     """
 
-    finder: TreePairs
+    index: RadiusIndex
     origin: Array
     rotation: Array
     groups: Array
@@ -49,15 +50,15 @@ class Boxes:
 
     @classmethod
     def around(
-        cls, sample: RankedRows, count: int, finder: TreePairs, random: np.random.Generator
+        cls, sample: RankedRows, count: int, index: RadiusIndex, random: np.random.Generator
     ) -> Self:
         """Return up to `count` boxes, which hold equal shares of the sample."""
-        coordinates = finder.metric.embed(sample.points).astype(np.float64)
+        coordinates = index.metric.embed(sample.points).astype(np.float64)
         d = coordinates.shape[1]
         rotation, _ = np.linalg.qr(random.normal(size=(d, d)))
         diagonal = float(np.linalg.norm(np.ptp(coordinates, axis=0)))
         origin = np.median(coordinates, axis=0)
-        one_box = cls(finder, origin, rotation, np.unique(sample.groups), 2 * diagonal)
+        one_box = cls(index, origin, rotation, np.unique(sample.groups), 2 * diagonal)
         return replace(one_box, tree=_grow(one_box._turned(sample), range(count)))
 
     def visits(self, rows: RankedRows) -> Visits:
@@ -83,12 +84,15 @@ class Boxes:
     @property
     def _euclidean_radius(self) -> float:
         """The greatest Euclidean distance between coordinates that are within the radius."""
-        is_cube = self.finder.metric.norm_order == np.inf
-        return self.finder.norm_radius * (len(self.origin) ** 0.5 if is_cube else 1)
+        metric = self.index.metric
+        assert metric.norm_order is not None
+        # Above p = 2, a ball reaches farthest along the diagonals.
+        stretch = len(self.origin) ** max(0.0, 1 / 2 - 1 / metric.norm_order)
+        return stretch * with_rounding(metric.norm(self.index.radius))
 
     def _turned(self, rows: RankedRows) -> Array:
         """Return the rows' (d, n) coordinates along the boxes' axes."""
-        turned = self.rotation @ (self.finder.metric.embed(rows.points) - self.origin).T
+        turned = self.rotation @ (self.index.metric.embed(rows.points) - self.origin).T
         if len(self.groups) > 1:
             turned[0] += self.group_spacing * self.groups.searchsorted(rows.groups)
         return turned

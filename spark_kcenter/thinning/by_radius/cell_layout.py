@@ -13,9 +13,9 @@ import numpy as np
 
 from ...algorithms.sampling import uniform_hash
 from ...kernels.arrays import Array
+from ...kernels.radius_index.cells import Cells, Visits
 from ...runtime.dataset import Dataset
 from ..ranked import RankedRows
-from .cells import CellPairs, Visits
 from .stage import MACHINE_FILL
 
 _SAMPLED_ROWS_PER_MACHINE = 2**10  # a machine's load is then known to within a twentieth
@@ -35,20 +35,20 @@ class CellLayout:
     machines: Array
 
     @classmethod
-    def plan(cls, data: Dataset[RankedRows], finder: CellPairs, capacity: int, seed: int) -> Self:
+    def plan(cls, data: Dataset[RankedRows], index: Cells, capacity: int, seed: int) -> Self:
         """Estimate the loads in one pass, and fill the machines in turn."""
         chance = min(1.0, _SAMPLED_ROWS_PER_MACHINE / capacity)
 
-        def loads_of(rows: RankedRows, shared_finder: CellPairs) -> Array:
-            loads = np.zeros((2, len(shared_finder.centroids)))
+        def loads_of(rows: RankedRows, shared_index: Cells) -> Array:
+            loads = np.zeros((2, len(shared_index.centroids)))
             sample = rows.points[uniform_hash(rows.numbers, seed) < chance]
             if len(sample):
-                visits = shared_finder.visits(sample)
+                visits = shared_index.visits(sample)
                 np.add.at(loads, (visits.is_home.astype(np.intp), visits.cells), 1 / chance)
             return loads
 
         guests, at_home = data.fold(
-            "sampling", loads_of, operator.add, finder, summary_bytes=16 * len(finder.centroids)
+            "sampling", loads_of, operator.add, index, summary_bytes=16 * len(index.centroids)
         )
         # With more rows at home, larger pieces keep the copies of those from outnumbering the rest.
         guests_per_piece = np.maximum(_PIECE_FILL * capacity, at_home)

@@ -19,13 +19,14 @@ import numpy as np
 
 from ...kernels.arrays import Array, groups
 from ...kernels.metrics import Metric
+from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.cells import Cells
 from ...rows import AnnotatedRows, concatenate, concatenate_and_clear
 from ...runtime.dataset import Dataset
 from ..groups import on_each_machine
 from ..ranked import Drops, RankedRows
 from .cell_layout import CellLayout
-from .cells import CellPairs
-from .pairs import PairFinder, PairList, ProductComparer, TooManyPairsError
+from .pair_list import PairList, TooManyPairsError
 from .stage import Outcome, Stage, Visitors, hold
 
 
@@ -55,19 +56,20 @@ class _Met(AnnotatedRows):
 
 def cell_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[RankedRows]:
     """Return the rows that still wait."""
-    assert isinstance(stage.finder, CellPairs)
-    finder = stage.shared_finder
-    metric = stage.finder.metric
+    assert isinstance(stage.index, Cells)
+    index = stage.shared_index
+    metric = stage.index.metric
+    all_pairs = RadiusIndex(metric, stage.index.radius)
     capacity = stage.capacity
-    layout = CellLayout.plan(data, stage.finder, capacity, seed)
+    layout = CellLayout.plan(data, stage.index, capacity, seed)
 
     def to_cells(rows: RankedRows) -> tuple[Visitors, Array]:
-        assert isinstance(finder.value, CellPairs)
-        visits = layout.to_pieces(finder.value.visits(rows.points), rows.numbers)
+        assert isinstance(index.value, Cells)
+        visits = layout.to_pieces(index.value.visits(rows.points), rows.numbers)
         return Visitors.of(rows, visits), layout.machines[visits.cells]
 
     in_cells = data.routed(to_cells, layout.machine_count)
-    met_in_cells = in_cells.mapPartitions(lambda blocks: _meet(blocks, finder.value, capacity))
+    met_in_cells = in_cells.mapPartitions(lambda blocks: _meet(blocks, all_pairs, capacity))
     copies = data.with_blocks(f"comparing {data.n:,} rows in their cells", met_in_cells)
 
     machines = stage.machines_for(copies.n)
@@ -83,7 +85,7 @@ def cell_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ra
     return waiting
 
 
-def _meet(blocks: Iterator[Visitors], finder: PairFinder, capacity: int) -> Iterator[_Met]:
+def _meet(blocks: Iterator[Visitors], index: RadiusIndex, capacity: int) -> Iterator[_Met]:
     """Yield the copies on one machine that meet a neighbour, or may do so."""
     held, fits = hold(blocks, capacity)
     if not fits:
@@ -91,17 +93,17 @@ def _meet(blocks: Iterator[Visitors], finder: PairFinder, capacity: int) -> Iter
     elif held:
         visitors = concatenate_and_clear(held)
         cells = groups(visitors.cells)
-        yield concatenate([_meet_in_cell(visitors[members], finder) for members in cells])
+        yield concatenate([_meet_in_cell(visitors[members], index) for members in cells])
 
 
-def _meet_in_cell(visitors: Visitors, finder: PairFinder) -> _Met:
+def _meet_in_cell(visitors: Visitors, index: RadiusIndex) -> _Met:
     visitors = visitors[visitors.rows.earliest_first()]
     rows = visitors.rows
     n = len(rows)
-    pairs = PairList.for_rows(n)
+    home = np.flatnonzero(visitors.is_home)
+    pairs = PairList(n)
     try:
-        comparer = ProductComparer(rows.points, finder.metric, finder.key)
-        comparer.compare(np.arange(n), rows.points, np.flatnonzero(visitors.is_home), pairs.add)
+        index.pairs_between(rows.points, rows.points[home], lambda a, b: pairs.add(a, home[b]))
     except TooManyPairsError:
         return _Met.unknown(rows)
     later, earlier = pairs.sorted(rows.groups)

@@ -1,4 +1,4 @@
-"""Measuring how many cells a row must visit for its neighbours to be found.
+"""Deciding whether a search may miss pairs, and how hard it must then try to reach the recall.
 
 One pass finds the true nearest neighbours of a sample of the rows, the *queries*. The pairs that
 are within the radius are a sample of those that the search should find. They are usually too few to
@@ -6,50 +6,115 @@ show a miss in a thousand. So the next nearest pairs are added, each shortened t
 of them: how likely a pair is to be missed depends much on its length, and little on its direction.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import replace
+from math import ceil, isqrt
 
 import numpy as np
 
-from ...kernels.arrays import TABLE_VALUES, Array, slices, squared_lengths
-from ...kernels.expansion import Expansion
+from ...algorithms.sampling import generator, uniform_sample
+from ...errors import warn
+from ...kernels.arrays import Array
 from ...kernels.metrics import Metric
-from ...kernels.threads import in_threads, taking_cores
+from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.choosing import approximate_index, exact_index, has_approximate_index
+from ...problem.tolerance import with_rounding
 from ...runtime.dataset import Dataset, bytes_per_row
-from ..ranked import RankedRows, paired_keys
+from ..ranked import RankedRows
+from .nearest import NearestRows, nearest_neighbours
 
-_TILE_ROWS = 2**9  # in one product with all the queries
-_ROWS_PER_THREAD = 2**13  # at a time; each such slab leaves a result for every query
+# Multiply-adds of a matrix product, or the like: a few seconds' worth, and some minutes'.
+CHEAP_WORK = 2**38
+SLOW_WORK = 2**42
+_ROWS_TO_ESTIMATE_GROUPS = 2**12
+
+_CELLS_PER_ROOT_OF_ROWS = 2  # so that placing the rows and comparing them take about equally long
+_LEAST_CELLS_PER_MACHINE = 16  # so that a cell and its visitors fit one
+_SAMPLED_ROWS_PER_CELL = 16  # more would make better cells, but take longer than those save
+_MOST_SAMPLED_BYTES = 2**29  # as `bytes_per_row` plans them
+_AIMED_SHARE_OF_MISSES = 1 / 2  # of those that are allowed; the rest is room for a lucky sample
+_MISSES_IN_SAMPLE = 6  # at the rate aimed at; with fewer, one odd pair would decide the cost
+_QUERIES_PER_PAIR = 1.5  # the farthest neighbours are too unlike near duplicates to be used
+_MOST_SHARE_COMPARED = 1 / 4  # of all pairs; above it, comparing them all is hardly more work
 
 
-@dataclass(frozen=True, eq=False)
-class Neighbours:
-    """For each query, the point of another row in its group, and the key: infinite if none."""
+def index_with_recall(
+    data: Dataset[RankedRows],
+    metric: Metric,
+    radius: float,
+    *,
+    recall: float,
+    capacity: int,
+    seed: int,
+) -> tuple[RadiusIndex, float]:
+    """Return the fastest index that has this recall. It may take a few passes to find out.
 
-    points: Array
-    keys: Array
+    Also return the share of the rows that could be dropped which it is estimated to find.
+    """
+    exact = exact_index(metric, with_rounding(radius))
+    if data.n**2 / 2 * exact.work_per_pair <= CHEAP_WORK:
+        return exact, 1.0
+    pair_count = _pairs_within_groups(data, seed)
+    if pair_count * exact.work_per_pair <= CHEAP_WORK:
+        return exact, 1.0
+    if has_approximate_index(metric) and recall < 1:
+        approximate = _approximate(data, exact, recall, capacity, seed)
+        if approximate is not None:
+            return approximate
+    if pair_count * exact.work_per_pair > SLOW_WORK:
+        faster = "a lower recall" if metric.is_euclidean else "dense points, euclidean or cosine"
+        warn(
+            f"this compares up to {pair_count:.0e} pairs of rows, which is exact but slow; it "
+            f"would be faster with smaller groups, or with {faster}"
+        )
+    return exact, 1.0
 
-    def or_nearer(self, other: Self) -> Self:
-        is_nearer = other.keys < self.keys
-        points = np.where(is_nearer[:, None], other.points, self.points)
-        return type(self)(points, np.minimum(self.keys, other.keys))
+
+def _pairs_within_groups(data: Dataset[RankedRows], seed: int) -> float:
+    """Estimate how many pairs of rows are in one group."""
+    sample = uniform_sample(data, _ROWS_TO_ESTIMATE_GROUPS, seed)
+    _, sizes = np.unique(sample.groups, return_counts=True)
+    share = (sizes * (sizes - 1)).sum() / max(1, len(sample) * (len(sample) - 1))
+    return float(share) * data.n**2 / 2
 
 
-def nearest_neighbours(
-    data: Dataset[RankedRows], queries: RankedRows, metric: Metric
-) -> Neighbours:
-    """Return each query's nearest neighbour among all rows, up to the rounding of a product."""
-    return data.fold(
-        "measuring a sample's nearest neighbours",
-        lambda rows, shared_queries: _nearest_in_block(rows, shared_queries, metric),
-        Neighbours.or_nearer,
-        queries,
-        summary_bytes=len(queries) * bytes_per_row(data.width),
+def _approximate(
+    data: Dataset[RankedRows], exact: RadiusIndex, recall: float, capacity: int, seed: int
+) -> tuple[RadiusIndex, float] | None:
+    """Return an index of cells and its recall, or None if it would save little."""
+    metric = exact.metric
+    aimed_miss_rate = _AIMED_SHARE_OF_MISSES * (1 - recall)
+    pair_count = ceil(_MISSES_IN_SAMPLE / aimed_miss_rate)
+    query_count = ceil(_QUERIES_PER_PAIR * pair_count)
+    most_sampled = _MOST_SAMPLED_BYTES // bytes_per_row(data.width)
+    if query_count > min(most_sampled, _MOST_SHARE_COMPARED * data.n):
+        return None
+
+    cell_count = max(
+        _CELLS_PER_ROOT_OF_ROWS * isqrt(data.n), _LEAST_CELLS_PER_MACHINE * data.n // capacity
     )
+    sample = uniform_sample(data, min(_SAMPLED_ROWS_PER_CELL * cell_count, most_sampled), seed)
+    with data.engine.step("making cells"):
+        cells = approximate_index(metric, exact.radius, sample.points, cell_count, generator(seed))
+
+    # Rows that the centroids were fitted to lie nearer to them, so these are drawn anew.
+    queries = uniform_sample(data, query_count, seed + 1)
+    neighbours = nearest_neighbours(data, queries, metric)
+    needed = cells.visits_needed(*_sample_pairs(queries, neighbours, metric, exact.key, pair_count))
+    if len(needed) < pair_count:
+        return None
+    # A new pair needs more than the j-th greatest of m with probability at most j / (m + 1).
+    place = int(aimed_miss_rate * (len(needed) + 1))
+    visits_per_row = int(np.sort(needed)[-place])
+    if visits_per_row > _MOST_SHARE_COMPARED * len(cells.centroids):
+        return None
+
+    misses = np.count_nonzero(needed > visits_per_row)
+    estimated_recall = float(1 - (misses + 1) / (len(needed) + 1))
+    return replace(cells, visits_per_row=visits_per_row), estimated_recall
 
 
-def sample_pairs(
-    queries: RankedRows, neighbours: Neighbours, metric: Metric, key: float, least_count: int
+def _sample_pairs(
+    queries: RankedRows, neighbours: NearestRows, metric: Metric, key: float, least_count: int
 ) -> tuple[Array, Array]:
     """Return the (m, d) coordinates of both ends of pairs that are within the radius of this key.
 
@@ -66,66 +131,3 @@ def sample_pairs(
     wanted_keys = np.resize(real_keys if len(real_keys) else key, len(their_keys))
     gaps[too_long] *= np.sqrt(wanted_keys / their_keys)[:, None]
     return one_end, one_end + gaps
-
-
-def visits_needed(one_end: Array, other_end: Array, centroids: Array) -> Array:
-    """Return for each pair how many cells each row must visit for one to reach the other's home."""
-    origin = centroids.mean(axis=0)
-    shifted = centroids - origin
-    needed = np.empty(len(one_end), np.intp)
-    for part in slices(len(needed), TABLE_VALUES // len(centroids)):
-        # These differ from the squared distances by a constant in each row.
-        from_one = squared_lengths(shifted) - 2 * (one_end[part] - origin) @ shifted.T
-        from_other = squared_lengths(shifted) - 2 * (other_end[part] - origin) @ shifted.T
-        there = _place_of(from_other.argmin(axis=1), from_one)
-        back = _place_of(from_one.argmin(axis=1), from_other)
-        needed[part] = np.minimum(there, back)
-    return needed
-
-
-def _place_of(cells: Array, scores: Array) -> Array:
-    """Return the place, from 1, that `cells[i]` has among row i's scores in ascending order."""
-    own_scores = np.take_along_axis(scores, cells[:, None], axis=1)
-    return 1 + np.count_nonzero(scores < own_scores, axis=1)
-
-
-class _Nearest(NamedTuple):
-    """For each query, the position of a row, and the score of their product."""
-
-    positions: Array
-    scores: Array
-
-
-def _nearest_in_block(rows: RankedRows, queries: RankedRows, metric: Metric) -> Neighbours:
-    """Search one block, whose rows must be in the order of their numbers."""
-    expansion = Expansion(queries.points, metric)
-    every_query = np.arange(len(queries))
-    has_groups = (queries.groups != queries.groups[0]).any()
-    own_positions = rows.numbers.searchsorted(queries.numbers).clip(max=len(rows) - 1)
-    is_in_block = rows.numbers[own_positions] == queries.numbers
-
-    def nearest_in_tile(start: int) -> _Nearest:
-        tile = rows[start : start + _TILE_ROWS]
-        with np.errstate(all="ignore"):  # after an overflow, the neighbour is merely another row
-            scores = expansion.left @ expansion.right(metric.embed(tile.points)).T
-        is_in_tile = is_in_block & (start <= own_positions) & (own_positions < start + len(tile))
-        scores[is_in_tile, own_positions[is_in_tile] - start] = np.inf
-        if has_groups:
-            scores[queries.groups[:, None] != tile.groups] = np.inf
-        positions = scores.argmin(axis=1)
-        return _Nearest(start + positions, scores[every_query, positions])
-
-    def nearest_in_slab(slab: slice) -> _Nearest:
-        return _best([nearest_in_tile(start) for start in range(slab.start, slab.stop, _TILE_ROWS)])
-
-    with taking_cores(True):
-        nearest = _best(in_threads(nearest_in_slab, slices(len(rows), _ROWS_PER_THREAD)))
-    keys = paired_keys(queries.points, every_query, rows.points, nearest.positions, metric)
-    keys[nearest.scores == np.inf] = np.inf
-    return Neighbours(rows.points[nearest.positions], keys)
-
-
-def _best(candidates: list[_Nearest]) -> _Nearest:
-    positions, scores = map(np.stack, zip(*candidates, strict=True))
-    best = (scores.argmin(axis=0), np.arange(scores.shape[1]))
-    return _Nearest(positions[best], scores[best])

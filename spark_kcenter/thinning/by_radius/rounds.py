@@ -13,14 +13,15 @@ from itertools import count
 
 import numpy as np
 
+from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.cells import Cells
+from ...kernels.radius_index.tree import Tree
 from ...runtime.dataset import Dataset
 from ..groups import as_group_array, in_whole_groups, on_each_machine
 from ..ranked import Dropped, Drops, RankedRows
 from .band_round import band_round
 from .box_round import box_round
 from .cell_round import cell_round
-from .cells import CellPairs
-from .pairs import PairFinder, TreePairs
 from .stage import Stage, to_first_machine
 from .sweep import thin_rows
 
@@ -29,14 +30,14 @@ _ROUNDS_PER_SHUFFLE = 4
 
 
 def thin_by_radius(
-    data: Dataset[RankedRows], sizes: dict[int, int], finder: PairFinder, capacity: int, seed: int
+    data: Dataset[RankedRows], sizes: dict[int, int], index: RadiusIndex, capacity: int, seed: int
 ) -> Dropped:
     """Return the drops of the plain loop. `sizes` has each group that fills much of a machine."""
     dropped = Dropped(data.engine)
-    shared_finder = data.engine.broadcast_to_many_plans(finder)
+    shared_index = data.engine.broadcast_to_many_plans(index)
 
     def thin_on_one_machine(rows: RankedRows) -> Drops:
-        return thin_rows(rows, shared_finder.value)
+        return thin_rows(rows, shared_index.value)
 
     oversized = {group: size for group, size in sizes.items() if size > capacity}
     if sum(oversized.values()) < data.n:
@@ -48,7 +49,7 @@ def thin_by_radius(
         blocks = data.blocks.map(lambda rows: rows[np.isin(rows.groups, wanted)])
         data = data.with_blocks("setting the largest groups apart", blocks)
 
-    rest = _until_rows_fit(data, Stage(dropped, finder, shared_finder, capacity), seed)
+    rest = _until_rows_fit(data, Stage(dropped, index, shared_index, capacity), seed)
     if rest.n:
         drops = on_each_machine(rest.routed(to_first_machine, 1), thin_on_one_machine)
         dropped.add(f"thinning the last {rest.n:,} rows", drops)
@@ -75,9 +76,9 @@ def _until_rows_fit(data: Dataset[RankedRows], stage: Stage, seed: int) -> Datas
 def _one_round(
     data: Dataset[RankedRows], stage: Stage, seed: int, *, may_use_all_machines: bool
 ) -> Dataset[RankedRows]:
-    if may_use_all_machines and isinstance(stage.finder, CellPairs):
+    if may_use_all_machines and isinstance(stage.index, Cells):
         return cell_round(data, stage, seed)
-    if may_use_all_machines and isinstance(stage.finder, TreePairs):
+    if may_use_all_machines and isinstance(stage.index, Tree):
         waiting = box_round(data, stage, seed)
         if waiting is not None:
             return waiting

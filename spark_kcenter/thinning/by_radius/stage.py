@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from ...kernels.arrays import Array
+from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.cells import Visits
 from ...rows import AnnotatedRows
 from ...runtime.dataset import Dataset, bytes_per_row, in_cacheable_blocks
 from ...runtime.engine import RDD, Broadcast
 from ..ranked import Dropped, Drops, RankedRows
-from .cells import Visits
-from .pairs import PairFinder
 
 T = TypeVar("T")
 
@@ -30,13 +30,13 @@ class Stage:
     """The driver's side of the rounds. Tasks may capture its fields, but not the whole.
 
     Attributes:
-        finder: for the driver. `shared_finder` is the same, for tasks.
+        index: for the driver. `shared_index` is the same, for tasks.
         capacity: the most rows that one task may hold.
     """
 
     dropped: Dropped
-    finder: PairFinder
-    shared_finder: Broadcast[PairFinder]
+    index: RadiusIndex
+    shared_index: Broadcast[RadiusIndex]
     capacity: int
 
     def machines_for(self, row_count: float) -> int:

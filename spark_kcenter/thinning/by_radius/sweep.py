@@ -17,56 +17,42 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...kernels import compiled
 from ...kernels.arrays import Array, slices
+from ...kernels.radius_index.base import NONE_FOUND, RadiusIndex
 from ..ranked import Drops, RankedRows
-from .pairs import NONE_FOUND, ROWS_WHOSE_PAIRS_FIT, PairFinder, PairList, TooManyPairsError
+from .pair_list import ROWS_WHOSE_PAIRS_FIT, PairList, TooManyPairsError
 
-WAITING = -1  # in place of a representative, as in kernels/compiled/grid.py
+WAITING = -1  # in place of a representative
 
-# Small groups are searched together, up to this many rows, as a call for each would be slow.
-_BATCH_ROWS = ROWS_WHOSE_PAIRS_FIT
 _PAIRS_PER_STEP = 2**16  # are converted to Python lists at a time, which bounds the memory
-_GRID_SAVING_PER_ROW = 6e-6  # seconds by which the compiled grid is faster than the k-d tree
 
 
-def thin_rows(rows: RankedRows, finder: PairFinder) -> Drops:
+def thin_rows(rows: RankedRows, index: RadiusIndex) -> Drops:
     """Return the drops of the plain loop on these rows, which need not be in order."""
-    drops, is_waiting = thin_part(rows, np.zeros(len(rows), bool), finder)
+    drops, is_waiting = thin_part(rows, np.zeros(len(rows), bool), index)
     assert not is_waiting.any()
     return drops
 
 
-def thin_part(rows: RankedRows, must_wait: Array, finder: PairFinder) -> tuple[Drops, Array]:
+def thin_part(rows: RankedRows, must_wait: Array, index: RadiusIndex) -> tuple[Drops, Array]:
     """Return the drops that are certain, and an (n,) mask of the rows that wait.
 
     Where waiting rows are so dense that following them would be slow, all the rows wait.
     """
     order = rows.earliest_first()
-    in_order = _sweep(rows, order, must_wait[order], finder)
+    points = rows.points.take(order, axis=0)
+    groups = rows.groups[order]
+    must_wait = must_wait[order]
+    in_order = np.where(must_wait, WAITING, np.arange(len(rows)))
+    if not index.sweep(points, groups, in_order):
+        for batch in _batches_of_groups(groups):
+            of_batch = points if len(batch) == len(points) else points.take(batch, axis=0)
+            in_batch = _sweep_by_pairs(of_batch, groups[batch], must_wait[batch], index)
+            in_order[batch] = _look_up(batch, in_batch)
+
     representatives = np.empty(len(rows), np.intp)
     representatives[order] = _look_up(order, in_order)
-    return Drops.of(rows, rows, representatives, finder.metric), representatives == WAITING
-
-
-def _sweep(rows: RankedRows, order: Array, must_wait: Array, finder: PairFinder) -> Array:
-    """Return the representative of each of `rows[order]`, as a position in `order`."""
-    metric = finder.metric
-    groups = rows.groups[order]
-    if metric.is_low_dimensional and compiled.pays("grid", _GRID_SAVING_PER_ROW * len(rows)):
-        from ...kernels.compiled import grid
-
-        coordinates = metric.embed(rows.points.take(order, axis=0))
-        if grid.can_hold(coordinates, finder.key):
-            in_grid = grid.sweep(coordinates, groups, must_wait, finder.key)
-            return np.full(len(rows), WAITING) if in_grid is None else in_grid
-
-    representatives = np.empty(len(rows), np.intp)
-    for batch in _batches_of_groups(groups):
-        points = rows.points.take(order[batch], axis=0)
-        in_batch = _sweep_by_pairs(points, groups[batch], must_wait[batch], finder)
-        representatives[batch] = _look_up(batch, in_batch)
-    return representatives
+    return Drops.of(rows, rows, representatives, index.metric), representatives == WAITING
 
 
 def _look_up(positions: Array, representatives: Array) -> Array:
@@ -75,48 +61,51 @@ def _look_up(positions: Array, representatives: Array) -> Array:
 
 
 def _batches_of_groups(groups: Array) -> Iterator[Array]:
-    """Yield the positions of one large group, or of several small ones; ascending in each group."""
+    """Yield the ascending positions of one large group, or of several small ones.
+
+    Small groups are searched together, as a call for each would be slow.
+    """
     order = np.argsort(groups, kind="stable")
     sorted_groups = groups[order]
     start = 0
     while start < len(order):
         stop = len(order)
-        if start + _BATCH_ROWS < len(order):
-            cut_group = sorted_groups[start + _BATCH_ROWS]
+        if start + ROWS_WHOSE_PAIRS_FIT < len(order):
+            cut_group = sorted_groups[start + ROWS_WHOSE_PAIRS_FIT]
             is_large = cut_group == sorted_groups[start]
             stop = int(sorted_groups.searchsorted(cut_group, "right" if is_large else "left"))
-        yield order[start:stop]
+        yield np.sort(order[start:stop], kind="stable")
         start = stop
 
 
-def _sweep_by_pairs(points: Array, groups: Array, must_wait: Array, finder: PairFinder) -> Array:
+def _sweep_by_pairs(points: Array, groups: Array, must_wait: Array, index: RadiusIndex) -> Array:
     """Return the position of each point's representative. The points are a batch, in order."""
-    pairs = PairList.for_rows(len(points))
+    pairs = PairList(len(points))
     try:
-        finder.among(points, pairs)
+        index.pairs_among(points, pairs.add)
     except TooManyPairsError:
         del pairs
         if must_wait.any():
             return np.full(len(points), WAITING)
-        return _sweep_in_halves(points, groups, must_wait, finder)
+        return _sweep_in_halves(points, groups, must_wait, index)
     later, earlier = pairs.sorted(groups)
     return _follow_pairs(later, earlier, must_wait)
 
 
-def _sweep_in_halves(points: Array, groups: Array, must_wait: Array, finder: PairFinder) -> Array:
+def _sweep_in_halves(points: Array, groups: Array, must_wait: Array, index: RadiusIndex) -> Array:
     """Thin the first half of one group, drop the later rows that it covers, and thin the rest."""
     half = len(points) // 2
     representatives = np.empty(len(points), np.intp)
-    representatives[:half] = _sweep_by_pairs(points[:half], groups[:half], must_wait[:half], finder)
+    representatives[:half] = _sweep_by_pairs(points[:half], groups[:half], must_wait[:half], index)
 
     kept = np.flatnonzero(representatives[:half] == np.arange(half))
-    first_kept = finder.first_within(points[half:], points[kept])
+    first_kept = index.first_within(points[half:], points[kept])
     is_covered = first_kept != NONE_FOUND
     representatives[half + np.flatnonzero(is_covered)] = kept[first_kept[is_covered]]
 
     rest = half + np.flatnonzero(~is_covered)
     if len(rest):
-        in_rest = _sweep_by_pairs(points[rest], groups[rest], must_wait[rest], finder)
+        in_rest = _sweep_by_pairs(points[rest], groups[rest], must_wait[rest], index)
         representatives[rest] = rest[in_rest]
     return representatives
 

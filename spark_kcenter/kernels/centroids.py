@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.arrays import Array, distinct, groups, slices
+from .arrays import Array, distinct, groups, slices
 
 _ITERATIONS = 6  # of Lloyd's method; later ones hardly move the cells
 # Pairs of point and centroid in one call of SciPy, which holds a float32 for each. Its own k-means

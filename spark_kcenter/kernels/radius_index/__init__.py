@@ -1,0 +1,12 @@
+"""Which points are within a radius of each other? Thinning, refinement and the bounds ask here.
+
+    base.py      `RadiusIndex`: the questions, answered by comparing all pairs. Start here
+    tiles.py     the arithmetic of comparing, which every kind shares
+    tree.py      `Tree`, for a p-norm in few dimensions: rules out pairs by bounding boxes
+    grid.py      `Grid`, a `Tree` that has compiled loops for Euclidean points
+    cells.py     `Cells`, for many dimensions: finds nearly all pairs, by Voronoi cells
+    choosing.py  which kind suits a metric
+
+To add a kind, subclass `RadiusIndex` in a new file of this folder, and return it from choosing.py.
+A kind that misses no pair overrides `_compare`, and so speeds up every question.
+"""
