@@ -154,8 +154,7 @@ def test_many_light_rows_are_left_out_and_a_few_heavy_ones_are_not(random, monke
 def test_the_bound_of_a_rule_holds_for_weights(random, monkeypatch):
     monkeypatch.setattr(budgets, "MOST_WITHOUT_SAMPLING", 0)
     monkeypatch.setattr(refine, "MOST_ROWS_WITH_ANY_BUDGET", 0)
-    tuning = replace(bound_by_rule.TUNING, most_rows_at_once=20)
-    monkeypatch.setattr(bound_by_rule, "TUNING", tuning)
+    monkeypatch.setattr(bound_by_rule, "MOST_ROWS_AT_ONCE", 20)
     proven = 0
     for trial in range(12):
         points = random.normal(size=(40, 2))

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from ..kernels.metrics import Metric
 from ..problem.problem import Problem
 from ..rows import Rows
 from ..runtime.dataset import Dataset
@@ -28,12 +27,15 @@ class Algorithm(ABC):
     # Whether its picks are those of one traversal of all rows, so that it can stop at a radius.
     is_exact_traversal: ClassVar[bool] = False
 
-    def request(self, problem: Problem, metric: Metric) -> Request:
+    def request(self, problem: Problem, stop_radius: float | None = None) -> Request:
         """Return the request for as many picks as the problem allows centers."""
+        metric = problem.costs.metric
+        assert metric is not None, "the rows of a table of costs have no distances to each other"
         return Request(
             metric=metric,
             k=problem.max_centers,
             initial_centers=problem.initial_centers,
+            stop_radius=stop_radius,
             capacity=self.capacity,
             seed=self.seed,
         )

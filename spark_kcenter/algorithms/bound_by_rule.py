@@ -7,7 +7,7 @@ share of all. So a few rules are tried on a sample, and the best is then proven 
 
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -26,32 +26,24 @@ from .sampling import uniform_sample
 from .solution import Solution
 from .variants.on_sample import Sample
 
+# How many witnesses a rule has, in multiples of the budget plus k rows: fewer prove nothing.
+_RIM_SIZES = (1.5, 3)
+_UNIFORM_SIZE = 4
+_DISTANCE_BINS = 64  # for each cluster, between which its threshold is interpolated
+_GOOD_ENOUGH = 0.97  # of the best trial's bound, for a cheaper rule to be taken
+_TRIAL_SITES = 2**13  # of the sample's rows; enough to rank the rules
+_OFF_TIES = 1 + 1e-6  # times a threshold, so that it is no distance that rows share
+_LEAST_THRESHOLD = 1e-3  # of the radius, so that no rounding makes a center a witness
 
-@dataclass(frozen=True)
-class RuleTuning:
-    """Which rules are tried, and how large a batch is."""
+# Among witnesses alone, a batch takes the square of its size. A smaller one proves less, as the
+# batches then differ more by chance, and the weakest counts.
+SMALL_BATCH_ROWS = 2048
+SMALL_BATCH_ROWS_PER_CENTER = 32
+MOST_ROWS_AT_ONCE = 2**18  # witnesses on the driver
+_MOST_VALUES_AT_ONCE = 2**24  # 128 MB of float64
 
-    # How many witnesses a rule has, in multiples of the budget plus k rows: fewer prove nothing.
-    rim_sizes: tuple[float, ...] = (1.5, 3)
-    uniform_size: float = 4
-    distance_bins: int = 64  # for each cluster, between which its threshold is interpolated
-    good_enough: float = 0.97  # of the best trial's bound, for a cheaper rule to be taken
-    trial_sites: int = 2**13  # of the sample's rows; enough to rank the rules
-    off_ties: float = 1 + 1e-6  # times a threshold, so that it is no distance that rows share
-    least_threshold: float = 1e-3  # of the radius, so that no rounding makes a center a witness
-
-    # Among witnesses alone, a batch takes the square of its size. A smaller one proves less, as
-    # the batches then differ more by chance, and the weakest counts.
-    small_batch_rows: int = 2048
-    small_batch_rows_per_center: int = 32
-    most_rows_at_once: int = 2**18  # on the driver
-    most_values_at_once: int = 2**24  # 128 MB of float64
-
-    most_multiply_adds: float = 2**41  # to try every row as a site: a minute or two
-    stray_factor: float = 2  # times the radius; a site farther from the centers is in no group
-
-
-TUNING = RuleTuning()
+_MOST_MULTIPLY_ADDS = 2**41  # to try every row as a site: a minute or two
+_STRAY_FACTOR = 2  # times the radius; a site farther from the centers is in no group
 
 
 def with_bound_by_rule(
@@ -63,75 +55,68 @@ def with_bound_by_rule(
     """
     if not 0 < solution.radius < np.inf or not len(solution.centers):
         return solution
-    prover = _Prover(sample.problem, len(solution.centers))
-    rule = _best_rule(data, solution, sample, prover, thorough)
-    rule, bound = prover.prove(data, rule, solution.radius, sample.algorithm.capacity)
+    rule = _best_rule(data, solution, sample, thorough)
+    rule, bound = _prove(data, solution, sample, rule)
     if bound <= solution.bound:
         return solution
     return replace(solution, witnesses=solution.witnesses[:0], witness_rule=rule, bound=bound)
 
 
-@dataclass(frozen=True)
-class _Prover:
-    """Works out what witnesses prove about k centers."""
+def _prove(
+    data: Dataset[Rows], solution: Solution, sample: Sample, rule: WitnessRule
+) -> tuple[WitnessRule, float]:
+    """Return the rule with its number of batches, and the bound that it proves on all rows."""
+    problem = sample.problem
+    k = len(solution.centers)
+    costs = problem.costs
+    shared = data.engine.broadcast(rule)
+    chosen = data.blocks.map(lambda rows: shared.value.witnesses_among(rows, costs))
+    witnesses = data.with_blocks("choosing witnesses", chosen)
+    outliers = problem.outliers
+    total_weight = outliers.total_weight(witnesses)
+    if outliers.can_leave_out(total_weight):
+        return rule, 0.0
+    rows_at_once = min(
+        MOST_ROWS_AT_ONCE,
+        _MOST_VALUES_AT_ONCE // data.width,
+        sampled_rows_per_job(sample.algorithm.capacity, data.width, data.engine),
+    )
+    batch_rows = rows_at_once
+    if not rule.tries_every_site:
+        batch_rows = min(batch_rows, max(SMALL_BATCH_ROWS, SMALL_BATCH_ROWS_PER_CENTER * k))
+    rule = replace(rule, batch_count=ceil(witnesses.n / batch_rows))
 
-    problem: Problem
-    k: int
+    sites = problem.sites.as_dataset(data)
+    bound = solution.radius
+    for batch in _batches(witnesses, rule, batches_at_once=int(rows_at_once // batch_rows)):
+        budget = outliers.share_for(outliers.weights_of(batch).sum(), of=total_weight)
+        bound = _bound_of(batch, replace(problem, outliers=budget), k, rule, sites, bound)
+        if bound == 0:
+            break
+    witnesses.uncache()
+    return rule, bound
 
-    def prove(
-        self, data: Dataset[Rows], rule: WitnessRule, cap: float, capacity: int
-    ) -> tuple[WitnessRule, float]:
-        """Return the rule with its number of batches, and the bound up to `cap` that it proves."""
-        problem = self.problem
-        costs = problem.costs
-        shared = data.engine.broadcast(rule)
-        chosen = data.blocks.map(lambda rows: shared.value.witnesses_among(rows, costs))
-        witnesses = data.with_blocks("choosing witnesses", chosen)
-        outliers = problem.outliers
-        total_weight = outliers.total_weight(witnesses)
-        if outliers.can_leave_out(total_weight):
-            return rule, 0.0
-        rows_at_once = min(
-            TUNING.most_rows_at_once,
-            TUNING.most_values_at_once // data.width,
-            sampled_rows_per_job(capacity, data.width, data.engine),
+
+def _bound_of(
+    batch: Rows, problem: Problem, k: int, rule: WitnessRule, sites: Dataset[Rows], cap: float
+) -> float:
+    """Return the bound up to `cap` that a batch proves of k centers. The problem has its budget."""
+    costs = problem.costs
+    if not len(batch):
+        return 0.0
+    witnesses = Witnesses.in_proportion_to(problem.outliers.weights_of(batch), batch)
+    certificate = problem.certificate(witnesses, k, cap)
+    if rule.tries_every_site:
+        return sites.fold(
+            "proving the lower bound",
+            lambda block, shared: _bound_over_sites(block.points, *shared, costs),
+            min,
+            shared=(certificate, rule.centers),
         )
-        batch_rows = rows_at_once
-        if not rule.tries_every_site:
-            for_centers = TUNING.small_batch_rows_per_center * self.k
-            batch_rows = min(batch_rows, max(TUNING.small_batch_rows, for_centers))
-        rule = replace(rule, batch_count=ceil(witnesses.n / batch_rows))
-
-        sites = problem.sites.as_dataset(data)
-        bound = cap
-        for batch in _batches(witnesses, rule, batches_at_once=int(rows_at_once // batch_rows)):
-            budget = outliers.share_for(outliers.weights_of(batch).sum(), of=total_weight)
-            bound = self.bound_of(batch, replace(problem, outliers=budget), rule, sites, bound)
-            if bound == 0:
-                break
-        witnesses.uncache()
-        return rule, bound
-
-    def bound_of(
-        self, batch: Rows, problem: Problem, rule: WitnessRule, sites: Dataset[Rows], cap: float
-    ) -> float:
-        """Return the bound up to `cap` that a batch proves. The problem has the batch's budget."""
-        costs = problem.costs
-        if not len(batch):
-            return 0.0
-        witnesses = Witnesses.in_proportion_to(problem.outliers.weights_of(batch), batch)
-        certificate = problem.certificate(witnesses, self.k, cap)
-        if rule.tries_every_site:
-            return sites.fold(
-                "proving the lower bound",
-                lambda block, shared: _bound_over_sites(block.points, *shared, costs),
-                min,
-                shared=(certificate, rule.centers),
-            )
-        assert costs.metric is not None, "only a metric has a triangle inequality"
-        doubling = 2**costs.metric.power
-        doubled = replace(certificate, cap=doubling * certificate.cap)
-        return doubled.bound_over(batch.points, costs) / doubling
+    assert costs.metric is not None, "only a metric has a triangle inequality"
+    doubling = 2**costs.metric.power
+    doubled = replace(certificate, cap=doubling * certificate.cap)
+    return doubled.bound_over(batch.points, costs) / doubling
 
 
 def _batches(witnesses: Dataset[Rows], rule: WitnessRule, batches_at_once: int) -> Iterator[Rows]:
@@ -173,7 +158,7 @@ def _nearby(
         return
     root = 1 / costs.metric.power  # of a distance, so that it obeys the triangle inequality
     labels, distances = costs.nearest(sites, centers)
-    is_stray = distances > TUNING.stray_factor * radius
+    is_stray = distances > _STRAY_FACTOR * radius
     labels[is_stray] = len(centers)
     for members in groups(labels):
         label = labels[members[0]]
@@ -182,11 +167,11 @@ def _nearby(
             continue
         reach = distances[members].max() ** root + radius**root
         to_center = costs.table(centers[label : label + 1], witnesses)[0] ** root
-        yield members, np.flatnonzero(to_center <= TUNING.off_ties * with_rounding(reach))
+        yield members, np.flatnonzero(to_center <= _OFF_TIES * with_rounding(reach))
 
 
 def _best_rule(
-    data: Dataset[Rows], solution: Solution, sample: Sample, prover: _Prover, thorough: bool
+    data: Dataset[Rows], solution: Solution, sample: Sample, thorough: bool
 ) -> WitnessRule:
     """Try each rule on the sample, and return the cheapest that proves nearly the most."""
     rules = _rules(data, solution, sample, thorough)
@@ -196,7 +181,7 @@ def _best_rule(
         sites = problem.sites.listed
         trials = [(replace(rule, tries_every_site=True), batch) for rule, batch in trials]
     else:
-        sites = uniform_sample(sample.data, TUNING.trial_sites, seed=sample.algorithm.seed + 1)
+        sites = uniform_sample(sample.data, _TRIAL_SITES, seed=sample.algorithm.seed + 1)
         if thorough:
             trials = [
                 (replace(rule, tries_every_site=True), batch)
@@ -206,12 +191,12 @@ def _best_rule(
 
     trial_sites = Dataset.in_process(sites, data.width)
     bounds = [
-        prover.bound_of(batch, problem, rule, trial_sites, solution.radius)
+        _bound_of(batch, problem, len(solution.centers), rule, trial_sites, solution.radius)
         for rule, batch in trials
     ]
     if max(bounds) == 0:  # the sample is too small to tell, and more witnesses are the safer guess
         return trials[-1][0]
-    is_good_enough = np.array(bounds) >= TUNING.good_enough * max(bounds)
+    is_good_enough = np.array(bounds) >= _GOOD_ENOUGH * max(bounds)
     return trials[int(is_good_enough.argmax())][0]
 
 
@@ -228,24 +213,24 @@ def _rules(
         histograms = _histograms(sample.data, solution, sample.problem_with(0)) / sample.rate
 
     def rule(thresholds: Array, share: float) -> WitnessRule:
-        own = thresholds.clip(min=TUNING.least_threshold * radius)
+        own = thresholds.clip(min=_LEAST_THRESHOLD * radius)
         # A row that an initial center serves needs none of the k balls, so it is no witness.
         of_initial = np.full(len(problem.initial_centers), radius)
         return WitnessRule(
             centers=problem.all_centers(solution.centers),
-            thresholds=TUNING.off_ties * np.append(own, of_initial),
+            thresholds=_OFF_TIES * np.append(own, of_initial),
             share=float(min(share, 1.0)),
         )
 
     budget = problem.outliers.amount
     unit = budget + k * sample.input_weight / data.n
-    edges_inward = np.linspace(radius, 0, TUNING.distance_bins + 1)
+    edges_inward = np.linspace(radius, 0, _DISTANCE_BINS + 1)
     beyond_edges = np.pad(np.cumsum(histograms[:, ::-1], axis=1), ((0, 0), (1, 0)))
-    for size in TUNING.rim_sizes:
+    for size in _RIM_SIZES:
         per_cluster = (size * unit - budget) / k  # the outliers are witnesses in any case
         thresholds = [np.interp(per_cluster, beyond, edges_inward) for beyond in beyond_edges]
         yield rule(np.array(thresholds), share=1)
-    yield rule(np.zeros(k), share=TUNING.uniform_size * unit / (histograms.sum() + budget))
+    yield rule(np.zeros(k), share=_UNIFORM_SIZE * unit / (histograms.sum() + budget))
 
 
 def _histograms(data: Dataset[Rows], solution: Solution, problem: Problem) -> Array:
@@ -254,7 +239,7 @@ def _histograms(data: Dataset[Rows], solution: Solution, problem: Problem) -> Ar
     outliers = problem.outliers
     k = len(solution.centers)
     radius = solution.radius
-    bins = TUNING.distance_bins
+    bins = _DISTANCE_BINS
 
     def of_block(rows: Rows, centers: Array) -> Array:
         positions, labels, distances = costs.cluster(rows.points, centers)
@@ -288,4 +273,4 @@ def _is_affordable(
     nearby = _nearby(sites.points, batch.points, rule.centers, radius, costs)
     pairs = sum(len(near_sites) * len(near_witnesses) for near_sites, near_witnesses in nearby)
     all_pairs = pairs * (data.n / len(sites)) * (data.n / sample.data.n)
-    return all_pairs * costs.work_per_pair <= TUNING.most_multiply_adds
+    return all_pairs * costs.work_per_pair <= _MOST_MULTIPLY_ADDS

@@ -55,14 +55,6 @@ class _Draw(NamedTuple):
     joins_h: Array
 
 
-class _NewSample(NamedTuple):
-    """What an iteration has added to S, in one or more parts; and its H, measured against S."""
-
-    parts: list[Broadcast[Array]]
-    size: int
-    h: MeasuredRows
-
-
 def eim(data: Dataset[Rows], request: Request, epsilon: float, phi: float) -> Answer:
     """Run EIM. If the input is within the loop's stopping size, that is GON on all of it."""
     n = max(data.n, 2)  # so that log n is positive
@@ -126,21 +118,20 @@ def _iterate(
             yield _Draw(block, joins_s, joins_h)
 
     draws = s_and_r.map_machines(draw)
-    sample = _collect_sample(draws, s_and_r, iteration, request)
-    pivot_distance = _select(sample.h.distances, iteration.pivot_rank)
-    parts = sample.parts
+    parts, joined_s, distances_of_h = _collect_sample(draws, s_and_r, iteration, request)
+    pivot_distance = _select(distances_of_h, iteration.pivot_rank)
     remaining = s_and_r.with_blocks(
         f"EIM iteration {iteration.number}: removing",
         draws.map(lambda drawn: _without_represented(drawn, parts, pivot_distance, metric)),
     )
     s_and_r.uncache()
-    return remaining, sample.size
+    return remaining, joined_s
 
 
 def _collect_sample(
     draws: RDD[_Draw], source: Dataset[MeasuredRows], iteration: _Iteration, request: Request
-) -> _NewSample:
-    """Bring H and the new rows of S to the driver, measure H against those, and broadcast them.
+) -> tuple[list[Broadcast[Array]], int, Array]:
+    """Return the new points of S as broadcasts, their number, and d(x, S) for each x in H.
 
     If the new rows are more than the driver should receive at once, they pass through it in parts.
     """
@@ -171,7 +162,7 @@ def _collect_sample(
             h = MeasuredRows(h.rows, np.minimum(h.distances, to_part))
             parts.append(engine.broadcast(points))
         size += len(points)
-    return _NewSample(parts, size, h)
+    return parts, size, h.distances
 
 
 def _select(distances_of_h: Array, rank: int) -> float:

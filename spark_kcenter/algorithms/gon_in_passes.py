@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -65,28 +65,6 @@ class _TrackedRows(AnnotatedRows):
     def farthest(self, count: int) -> Self:
         """Return that many rows, farthest first; of equals, the earliest."""
         return self[largest(self.keys, count)]
-
-
-class _Offer(NamedTuple):
-    """The rows that one partition sends to the driver, farthest first."""
-
-    partition: int
-    rows: _TrackedRows
-    is_whole_partition: bool
-
-
-class _Contenders(NamedTuple):
-    """The offered rows that no row left behind can beat.
-
-    Attributes:
-        rows: in row order.
-        floor: what a pick among them must still reach, to beat every row left behind.
-        per_partition: how many came from each partition.
-    """
-
-    rows: _TrackedRows
-    floor: Floor
-    per_partition: Array
 
 
 def gon_in_passes(data: Dataset[Rows], request: Request, start: int | None) -> Answer:
@@ -141,7 +119,7 @@ class _DistributedTraversal:
         request = self._request
         while len(self.picks) <= request.k:
             self.passes += 1
-            rows, floor, self._last_contenders = self._collect_contenders()
+            rows, floor = self._collect_contenders()
             wanted = request.k + 1 - len(self.picks)
             name = f"GON pass {self.passes}: picking among {len(rows):,} rows"
             with self._data.engine.step(name):
@@ -154,8 +132,11 @@ class _DistributedTraversal:
             self.picks += Picks.of(rows.rows, traversal)
         return self.picks[:0]
 
-    def _collect_contenders(self) -> _Contenders:
-        """Make one pass, which brings the farthest rows."""
+    def _collect_contenders(self) -> tuple[_TrackedRows, Floor]:
+        """Make one pass for the farthest rows, and keep those that no row left behind can beat.
+
+        Return them in row order, and what a pick among them must still reach for that to hold.
+        """
         data = self._data
         centers = np.concatenate([self._request.initial_centers, self.picks.points])
         if len(centers) - self.lineage.latest.centers_applied >= WORTH_CACHING:
@@ -166,7 +147,26 @@ class _DistributedTraversal:
         quotas = np.maximum(1, self._request.capacity / 2 * (by_size + by_demand)).astype(np.int32)
         with data.engine.step(f"GON pass {self.passes}: {len(self.picks):,} centers so far"):
             offers = _collect_offers(self.lineage.latest, centers, quotas, self._request.metric)
-        return _contenders_among(offers, len(data.sizes))
+
+        # A row ranks higher by a larger key, and then by a lower number. Every row that stayed
+        # behind ranks below the last row of a full offer, so the highest such row is the cutoff.
+        cutoff_key = 0.0
+        cutoff_number = np.inf
+        last_rows = [rows[-1:] for index, rows in offers if len(rows) == quotas[index]]
+        if last_rows:
+            highest = concatenate(last_rows).in_row_order().farthest(1)
+            cutoff_key = highest.keys[0]
+            cutoff_number = highest.numbers[0]
+
+        self._last_contenders = np.zeros(len(quotas))
+        parts = []
+        for partition, rows in offers:
+            wins_the_tie = (rows.keys == cutoff_key) & (rows.numbers <= cutoff_number)
+            parts.append(rows[(rows.keys > cutoff_key) | wins_the_tie])
+            self._last_contenders[partition] = len(parts[-1])
+        contenders = concatenate(parts).in_row_order()
+        up_to_cutoff_number = int(np.count_nonzero(contenders.numbers <= cutoff_number))
+        return contenders, Floor(cutoff_key, up_to_cutoff_number)
 
 
 def _first_pick(data: Dataset[Rows], seed: int, start: int | None) -> Rows:
@@ -210,11 +210,11 @@ def _cached_with(
 
 def _collect_offers(
     cached: Version[_TrackedRows], centers: Array, quotas: Array, metric: Metric
-) -> list[_Offer]:
-    """Bring each partition's `quotas[partition]` rows that are farthest from the centers."""
+) -> list[tuple[int, _TrackedRows]]:
+    """Bring each partition's index, and its `quotas[index]` farthest rows, farthest first."""
     applied = cached.centers_applied
 
-    def offer(partition: int, blocks: Iterator[_TrackedRows]) -> Iterator[_Offer]:
+    def offer(partition: int, blocks: Iterator[_TrackedRows]) -> Iterator[tuple[int, _TrackedRows]]:
         new_centers, quotas = shared.value
         quota = quotas[partition]
         kept: list[_TrackedRows] = []
@@ -226,33 +226,7 @@ def _collect_offers(
                 kept = [concatenate(kept).farthest(quota)]
                 least_key = kept[0].keys[-1]
         if kept:
-            rows = concatenate(kept).farthest(quota)
-            yield _Offer(partition, rows, is_whole_partition=len(rows) < quota)
+            yield partition, concatenate(kept).farthest(quota)
 
     with cached.data.engine.temporary_broadcast((centers[applied:], quotas)) as shared:
         return cached.data.blocks.mapPartitionsWithIndex(offer).collect()
-
-
-def _contenders_among(offers: list[_Offer], partitions: int) -> _Contenders:
-    """Return the offered rows that rank at or above the last row of every partial offer.
-
-    A row ranks higher by a larger key, and then by a lower number. Every row that stayed behind
-    ranks below the last row that its partition offered.
-    """
-    cutoff_key = 0.0
-    cutoff_number = np.inf
-    last_rows = [offer.rows[-1:] for offer in offers if not offer.is_whole_partition]
-    if last_rows:
-        highest = concatenate(last_rows).in_row_order().farthest(1)
-        cutoff_key = highest.keys[0]
-        cutoff_number = highest.numbers[0]
-
-    per_partition = np.zeros(partitions)
-    parts = []
-    for partition, rows, _ in offers:
-        wins_the_tie = (rows.keys == cutoff_key) & (rows.numbers <= cutoff_number)
-        parts.append(rows[(rows.keys > cutoff_key) | wins_the_tie])
-        per_partition[partition] = len(parts[-1])
-    contenders = concatenate(parts).in_row_order()
-    up_to_cutoff_number = int(np.count_nonzero(contenders.numbers <= cutoff_number))
-    return _Contenders(contenders, Floor(cutoff_key, up_to_cutoff_number), per_partition)

@@ -22,7 +22,7 @@ MOST_GATHERED = 2**19  # distances: 8 MB, which is quicker to send than another 
 
 
 @dataclass(frozen=True, eq=False)
-class _Distances(RowAligned):
+class _WeighedDistances(RowAligned):
     """The (n,) float64 distances and weights of some rows, without the rows."""
 
     distances: Array
@@ -39,8 +39,8 @@ class _Bin(NamedTuple):
     prefix: int
     free_bits: int
 
-    def within(self, block: _Distances) -> _Distances:
-        if self.free_bits == _VALUE_BITS:
+    def within(self, block: _WeighedDistances) -> _WeighedDistances:
+        if self.free_bits == _VALUE_BITS:  # all of them, which need no copy
             return block
         return block[block.bits >> self.free_bits == self.prefix]
 
@@ -51,10 +51,10 @@ def select_radius(data: Dataset[Rows], center_points: Array, problem: Problem) -
     outliers = problem.outliers
     shared_centers = data.engine.broadcast(center_points)
 
-    def measure(rows: Rows) -> _Distances:
+    def measure(rows: Rows) -> _WeighedDistances:
         _, distances = costs.nearest(rows.points, shared_centers.value)
         without_sign = np.abs(distances)  # -0.0 has the sign bit
-        return _Distances(without_sign, outliers.weights_of(rows))
+        return _WeighedDistances(without_sign, outliers.weights_of(rows))
 
     measured = data.map(measure).cached()
     try:
@@ -63,7 +63,7 @@ def select_radius(data: Dataset[Rows], center_points: Array, problem: Problem) -
         measured.uncache()
 
 
-def _select(measured: Dataset[_Distances], problem: Problem) -> float:
+def _select(measured: Dataset[_WeighedDistances], problem: Problem) -> float:
     budget = problem.outliers  # what is left of it after the rows beyond the bin
     current = _Bin(prefix=0, free_bits=_VALUE_BITS)
     rows_in_bin = measured.n
@@ -86,10 +86,10 @@ def _select(measured: Dataset[_Distances], problem: Problem) -> float:
     return budget.radius(in_bin.distances, in_bin.weights)
 
 
-def _histogram(measured: Dataset[_Distances], current: _Bin, step: int) -> Array:
+def _histogram(measured: Dataset[_WeighedDistances], current: _Bin, step: int) -> Array:
     """Return the count and the weight of the bin's rows, by the value of its next `step` bits."""
 
-    def of_block(block: _Distances, _: None) -> Array:
+    def of_block(block: _WeighedDistances, _: None) -> Array:
         block = current.within(block)
         digits = (block.bits >> (current.free_bits - step)) % 2**step
         counts = np.bincount(digits, minlength=2**step)

@@ -9,7 +9,7 @@ from ..problem.problem import Problem
 from ..problem.witness_rule import WitnessRule
 from ..rows import Rows
 from ..runtime.dataset import Dataset
-from .evaluate import Evaluation
+from .evaluate import Evaluation, evaluate
 
 
 class Progress(NamedTuple):
@@ -57,8 +57,9 @@ class Solution:
     stop_reason: str | None = None
 
     @classmethod
-    def without_bound(cls, centers: Rows, evaluation: Evaluation, rounds: int) -> Self:
-        """Return a solution with no witnesses yet, and so a lower bound of 0."""
+    def measured(cls, data: Dataset[Rows], centers: Rows, problem: Problem, rounds: int) -> Self:
+        """Measure the centers, in a pass. The solution has no witnesses yet, so its bound is 0."""
+        evaluation = evaluate(data, centers, problem)
         nobody = Witnesses.with_equal_weights(evaluation.farthest.rows[:0])
         return cls(
             centers=centers, evaluation=evaluation, witnesses=nobody, bound=0.0, rounds=rounds

@@ -27,11 +27,17 @@ from .bound_by_rule import with_bound_by_rule
 from .evaluate import evaluate
 from .solution import Solution, with_better_bound
 from .variants.on_candidates import snap_picks_to_candidates
-from .variants.on_sample import MOST_SAMPLE_BUDGET, Sample, attempts_on_sample, draw_sample
+from .variants.on_sample import (
+    MOST_SAMPLE_BUDGET,
+    Sample,
+    attempts_on_sample,
+    draw_sample,
+    recentered,
+)
 from .variants.opening_sites import SiteChoice, SiteOpener, refuse_if_out_of_reach
 from .variants.outliers import coreset_size, leave_out_outliers
-from .variants.recentering import recentered
-from .variants.sampled_cover import cover_by_samples, rows_by_reach
+from .variants.sampled_cover import cover_by_samples
+from .variants.uncovered import UncoveredRows, coverable_rows
 from .variants.within_radius import (
     check_the_prospects,
     cover_in_turns,
@@ -44,12 +50,16 @@ def solve(data: Dataset[Rows], problem: Problem, algorithm: Algorithm) -> Soluti
     """Return an unrefined solution. Its radius is infinite if it leaves a row unreached."""
     if problem.outliers.needs_sampling:
         return _solve_by_sampling(data, problem, algorithm)
-    match problem.sites:
-        case AnyRow() as sites:
-            return _solve_on_rows(data, problem, sites, algorithm)
-        case ListedSites() as sites:
-            return _solve_on_listed_sites(data, problem, sites, algorithm)
-    raise TypeError(f"no method is known for {type(problem.sites).__name__}")
+    if isinstance(problem.sites, ListedSites):
+        return _solve_on_listed_sites(data, problem, problem.sites, algorithm)
+    assert isinstance(problem.sites, AnyRow), "no method is known for other kinds of site"
+    if isinstance(problem.objective, FewestCenters):
+        solution = cover_within_radius(data, problem, problem.objective, algorithm)
+        if solution is not None:
+            return solution
+    if problem.outliers:
+        return leave_out_outliers(data, problem, algorithm)
+    return algorithm.solve(data, problem, algorithm.request(problem))
 
 
 def complete_cover(
@@ -59,22 +69,18 @@ def complete_cover(
 
     Refinement uses it to mend a cover that was made for a sample of the rows.
     """
-    match problem.sites:
-        case AnyRow() as sites:
-            remaining = replace(
-                problem,
-                initial_centers=problem.all_centers(centers),
-                max_centers=problem.max_centers - len(centers),
-            )
-            request = algorithm.request(remaining, sites.costs.metric)
-            added = cover_in_turns(data, remaining, radius, algorithm, request)
-            return None if added is None else centers + added.centers
-        case ListedSites() as sites:
-            opener = SiteOpener(data, problem, sites.listed, algorithm.capacity, algorithm.seed)
-            too_many = problem.max_centers + 1
-            opened = opener.open_until_within(radius, centers, most=too_many)
-            return opened.centers if len(opened.centers) < too_many else None
-    raise TypeError(f"no method is known for {type(problem.sites).__name__}")
+    if isinstance(problem.sites, ListedSites):
+        opener = SiteOpener(data, problem, problem.sites.listed, algorithm.capacity, algorithm.seed)
+        too_many = problem.max_centers + 1
+        opened = opener.open_up_to(too_many, centers, radius)
+        return opened.centers if len(opened.centers) < too_many else None
+    remaining = replace(
+        problem,
+        initial_centers=problem.all_centers(centers),
+        max_centers=problem.max_centers - len(centers),
+    )
+    added = cover_in_turns(data, remaining, radius, algorithm)
+    return None if added is None else centers + added.centers
 
 
 def complete_cover_by_samples(
@@ -85,9 +91,8 @@ def complete_cover_by_samples(
     for_coverable = problem
     if isinstance(problem.sites, ListedSites):
         all_sites = problem.all_centers(problem.sites.listed)
-        coverable = rows_by_reach(data, all_sites, radius, problem, within=True)
-        beyond_reach = rows_by_reach(data, all_sites, radius, problem, within=False)
-        out_of_reach = problem.outliers.total_weight(beyond_reach)
+        coverable = coverable_rows(data, all_sites, radius, problem)
+        out_of_reach = UncoveredRows("setting rows aside", data, all_sites, radius, problem).weight
         if not problem.outliers.can_leave_out(out_of_reach):
             return None
         for_coverable = replace(problem, outliers=problem.outliers.after_leaving_out(out_of_reach))
@@ -99,20 +104,11 @@ def complete_cover_by_samples(
         assert added is not None, "a center for each row is enough"
         return added
 
-    found = cover_by_samples(
-        coverable,
-        for_coverable,
-        radius,
-        centers,
-        cover,
-        capacity=algorithm.capacity,
-        seed=algorithm.seed,
-    )
+    found = cover_by_samples(coverable, for_coverable, algorithm, centers, radius, cover)
     if found is None:
         return None
-    solution = Solution.without_bound(
-        found.centers, evaluate(data, found.centers, problem), found.turns
-    )
+    centers, turns = found
+    solution = Solution.measured(data, centers, problem, rounds=turns)
     is_on_listed_sites = isinstance(problem.sites, ListedSites)
     return replace(solution, is_from_sample=True, opened_greedily=is_on_listed_sites)
 
@@ -136,9 +132,7 @@ def _solve_by_sampling(data: Dataset[Rows], problem: Problem, algorithm: Algorit
         with_all_sites = evaluate(data, problem.sites.listed, problem)
         refuse_if_out_of_reach(with_all_sites.radius, with_all_sites.farthest, objective)
     elif isinstance(objective, FewestCenters) and objective.at_most is None:
-        assert isinstance(problem.sites, AnyRow)
-        request = algorithm.request(problem, problem.sites.costs.metric)
-        check_the_prospects(data, problem, objective.radius, request)
+        check_the_prospects(data, problem, objective.radius, algorithm.request(problem))
 
     solution = None
     if isinstance(objective, FewestCenters):
@@ -158,27 +152,12 @@ def _solve_by_sampling(data: Dataset[Rows], problem: Problem, algorithm: Algorit
 def _k_centers_for(sample: Sample, problem: Problem) -> Solution:
     """Choose `max_centers` centers for the sample. The problem has the sample's budget."""
     algorithm = sample.algorithm
-    if isinstance(problem.sites, AnyRow):
-        request = algorithm.request(problem, problem.sites.costs.metric)
-        solution = leave_out_outliers(sample.data, problem, algorithm, request)
-        return recentered(sample.data, solution, problem, algorithm)
-    assert isinstance(problem.sites, ListedSites)
-    sites = problem.sites.listed
-    opener = SiteOpener(sample.data, problem, sites, algorithm.capacity, algorithm.seed)
-    return opener.choose_k_sites().solution
-
-
-def _solve_on_rows(
-    data: Dataset[Rows], problem: Problem, sites: AnyRow, algorithm: Algorithm
-) -> Solution:
-    request = algorithm.request(problem, sites.costs.metric)
-    if isinstance(problem.objective, FewestCenters):
-        solution = cover_within_radius(data, problem, problem.objective, algorithm, request)
-        if solution is not None:
-            return solution
-    if problem.outliers:
-        return leave_out_outliers(data, problem, algorithm, request)
-    return algorithm.solve(data, problem, request)
+    if isinstance(problem.sites, ListedSites):
+        sites = problem.sites.listed
+        opener = SiteOpener(sample.data, problem, sites, algorithm.capacity, algorithm.seed)
+        return opener.choose_k_sites().solution
+    solution = leave_out_outliers(sample.data, problem, algorithm)
+    return recentered(sample.data, solution, problem, algorithm)
 
 
 def _solve_on_listed_sites(

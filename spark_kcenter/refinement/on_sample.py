@@ -10,7 +10,6 @@ from functools import partial
 
 from ..algorithms.algorithm import Algorithm
 from ..algorithms.bound_by_rule import with_bound_by_rule
-from ..algorithms.evaluate import evaluate
 from ..algorithms.solution import Solution
 from ..algorithms.solve import complete_cover_by_samples
 from ..algorithms.variants.on_sample import Sample, attempts_on_sample, draw_sample
@@ -106,7 +105,7 @@ class _SampledRefinement:
         gap = max(self._context.settings.gap, _LEAST_GAP)
         settings = replace(self._context.settings, gap=gap, activity="refining on a sample")
         context = Context(sample.data, problem, sample.algorithm, settings, self._context.deadline)
-        start = Solution.without_bound(centers, evaluate(sample.data, centers, problem), rounds=0)
+        start = Solution.measured(sample.data, centers, problem, rounds=0)
         try:
             refined = self._refine(context, start)
         except InputError:  # no sites reach enough of the sample, which proves nothing of the input

@@ -11,9 +11,6 @@ The proof adds distances up, so b and e are *lengths*: distances in the form tha
 inequality. That is the square root under cosine, and the distance itself otherwise.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from ...kernels.arrays import Array
@@ -22,64 +19,51 @@ from ...kernels.metrics import Metric
 from ...kernels.nearest import nearest
 from ...kernels.radius_index.choosing import exact_index
 from ...problem.problem import Problem
-from ...rows import AnnotatedRows, Rows
+from ...rows import Rows
 
 BISECTION_TOLERANCE = 1.02  # the search for b ends within this factor
 _LEAST_LENGTH = 1e-150  # below this, squares underflow
 _STEP_WITHOUT_LOW_END = 4  # by which b is divided, until one is found that fails
 
 
-@dataclass(frozen=True, eq=False)
-class Coreset(AnnotatedRows):
-    """Rows that stand for the input. `weights` holds the weight of the rows nearest to each."""
+def cover_coreset(
+    coreset: Rows, weights: Array, error: float, problem: Problem, metric: Metric
+) -> Rows:
+    """Choose up to `max_centers` of the coreset. Every input row is within `error` of it.
 
-    weights: Array
-
-
-class _Attempt(NamedTuple):
-    """The outcome of one guess: whether the outliers sufficed, and positions in the coreset."""
-
-    has_succeeded: bool
-    centers: Array
-
-
-def cover_coreset(coreset: Coreset, error: float, problem: Problem, metric: Metric) -> Rows:
-    """Choose up to `max_centers` of the coreset, whose rows are all within `error` of it.
-
-    Every guess yields centers, and those with the least radius on the coreset are returned.
+    `weights` has the weight of the input rows that are nearest to each of its rows. Every guess
+    yields centers, and those with the least radius on the coreset are returned.
     """
-    cover = _GreedyCover(coreset, error, problem, metric)
-    first = cover.attempt(0.0)
-    if first.has_succeeded:
-        return coreset.rows[first.centers]
+    cover = _GreedyCover(coreset, weights, error, problem, metric)
+    if cover.attempt(0.0):
+        return coreset[cover.tried[0]]
 
     # Any solution's radius on the rows is at least OPT, so this guess is at least OPT + 2e.
-    high = cover.length(cover.radius(first.centers)) + 3 * cover.error_length
-    low = 0.0
-    negligible = cover.error_length / 2  # OPT + 2e is well above it, so no smaller b is tried
-    tried = [first.centers, cover.attempt(high).centers]
-    while high > max(low, negligible) * BISECTION_TOLERANCE and high > _LEAST_LENGTH:
-        low_end = max(low, negligible)
-        guess = (low_end * high) ** 0.5 if low_end > 0 else high / _STEP_WITHOUT_LOW_END
-        attempt = cover.attempt(guess)
-        tried.append(attempt.centers)
-        if attempt.has_succeeded:
+    high = cover.length(cover.radius(cover.tried[0])) + 3 * cover.error_length
+    low = cover.error_length / 2  # OPT + 2e is well above it, so no smaller b is tried
+    cover.attempt(high)
+    while high > low * BISECTION_TOLERANCE and high > _LEAST_LENGTH:
+        guess = (low * high) ** 0.5 if low > 0 else high / _STEP_WITHOUT_LOW_END
+        if cover.attempt(guess):
             high = guess
         else:
             low = guess
-    return coreset.rows[min(tried, key=cover.radius)]
+    return coreset[min(cover.tried, key=cover.radius)]
 
 
 class _GreedyCover:
     """The greedy cover of one coreset, for any guess. Centers are positions in the coreset."""
 
-    def __init__(self, coreset: Coreset, error: float, problem: Problem, metric: Metric) -> None:
+    def __init__(
+        self, coreset: Rows, weights: Array, error: float, problem: Problem, metric: Metric
+    ) -> None:
         self._points = coreset.points
-        self._weights = coreset.weights
+        self._weights = weights
         self._problem = problem
         self._metric = metric
-        self._to_initial = problem.measure_to_initial_centers(coreset.rows).distances
+        self._to_initial = problem.measure_to_initial_centers(coreset).distances
         self.error_length = self.length(error)
+        self.tried: list[Array] = []  # the centers of each attempt
 
     def length(self, distance: float) -> float:
         return distance ** (1 / self._metric.power)
@@ -88,13 +72,13 @@ class _GreedyCover:
         """Return the centers' radius on the coreset, outliers aside."""
         return self._problem.outliers.radius(self._distances(centers), self._weights)
 
-    def attempt(self, guess: float) -> _Attempt:
-        """Run the greedy cover with balls of that length, and use up any centers that it spares."""
+    def attempt(self, guess: float) -> bool:
+        """Run the greedy cover with balls of that length. Return whether the outliers sufficed."""
         covering_length = max(2 * guess, 3 * guess - 2 * self.error_length)
         power = self._metric.power
         centers, uncovered_weight = self._greedy(guess**power, covering_length**power)
-        has_succeeded = self._problem.outliers.can_leave_out(uncovered_weight)
-        return _Attempt(has_succeeded, self._with_spare_centers_used(centers))
+        self.tried.append(self._with_spare_centers_used(centers))
+        return self._problem.outliers.can_leave_out(uncovered_weight)
 
     def _greedy(self, ball_radius: float, covering_radius: float) -> tuple[Array, float]:
         """Return the centers, and the weight of the input rows that they leave uncovered."""

@@ -11,7 +11,6 @@ from ...problem.sites import Candidates
 from ...rows import Rows
 from ...runtime.dataset import Dataset
 from ..algorithm import Algorithm
-from ..evaluate import evaluate
 from ..solution import Solution
 from .opening_sites import SiteChoice, exactly_k_sites
 from .outliers import coreset_size
@@ -22,9 +21,8 @@ def snap_picks_to_candidates(
 ) -> SiteChoice:
     """Choose `max_centers` candidates. The problem must allow no outliers."""
     k = problem.max_centers
-    metric = candidates.costs.metric
     # Several picks may move to one candidate, so more than k are made.
-    request = replace(algorithm.request(problem, metric), k=coreset_size(k, outliers=0))
+    request = replace(algorithm.request(problem), k=coreset_size(k, outliers=0))
     answer = algorithm.pick(data, request)
     nearest_sites, _ = candidates.costs.nearest(answer.picks.points, candidates.listed.points)
     far_apart = answer.picks.rows[: k + 1]
@@ -32,8 +30,8 @@ def snap_picks_to_candidates(
         candidates.listed[nearest_sites], far_apart, candidates.listed, problem
     )
 
-    solution = Solution.without_bound(centers, evaluate(data, centers, problem), answer.rounds)
+    solution = Solution.measured(data, centers, problem, answer.rounds)
     if answer.guarantee is not None:
-        factor_of_picks = answer.guarantee ** (1 / metric.power)
+        factor_of_picks = answer.guarantee ** (1 / request.metric.power)
         solution = replace(solution, guarantee=request.guarantee(factor_of_picks + 1))
     return SiteChoice(solution, far_apart)

@@ -15,14 +15,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.arrays import Array
+from ...kernels.arrays import Array, groups
 from ...problem.problem import Problem
 from ...problem.tolerance import clearly_below, with_rounding
 from ...rows import Rows, concatenate
 from ...runtime.dataset import Dataset
 from ..algorithm import Algorithm, Gon
-from ..evaluate import evaluate
-from ..sampling import uniform_hash
+from ..sampling import uniform_hash, uniform_sample
 from ..solution import Solution
 
 # Rows of the sample that may be left out. Their count varies by its square root, here by 4.5%.
@@ -37,6 +36,9 @@ _DEVIATIONS = 3  # of a count from its mean, that a sample may be off by
 # A radius on all rows that is this many times the sample's is no ordinary error of sampling.
 _MISLED_FACTOR = 1.5
 _MOST_ATTEMPTS = 5  # each corrects the budget, or halves the range in which it is sought
+
+# For moving a center. All their pairs are measured; more find a row only a little more central.
+_ROWS_PER_CLUSTER = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,9 +149,8 @@ def attempts_on_sample(
     rounds = 0
     for _ in range(_MOST_ATTEMPTS):
         on_sample = solve(sample.problem_with(budget))
-        evaluation = evaluate(data, on_sample.centers, sample.problem)
         rounds += on_sample.rounds + 1  # one more draws the sample, or corrects its budget
-        solution = Solution.without_bound(on_sample.centers, evaluation, rounds)
+        solution = Solution.measured(data, on_sample.centers, sample.problem, rounds)
         yield replace(solution, opened_greedily=on_sample.opened_greedily, is_from_sample=True)
 
         if solution.radius > _MISLED_FACTOR * on_sample.radius:
@@ -168,3 +169,33 @@ def attempts_on_sample(
             budget = (too_small + too_large) // 2
         if budget == too_small:
             return
+
+
+def recentered(
+    data: Dataset[Rows], solution: Solution, problem: Problem, algorithm: Algorithm
+) -> Solution:
+    """Move each center to a central row of its cluster, if that lowers the radius.
+
+    The greedy cover chooses among GON's picks, which lie on the rims. A sample has rows in the
+    middles too, and trying a few for each cluster costs far less than a pass over the input. The
+    sites must be the rows. The result has no bound.
+    """
+    costs = problem.costs
+    k = len(solution.centers)
+    if not k:
+        return solution
+    seed = algorithm.seed + 1  # `data` may itself have been drawn with the algorithm's seed
+    rows = uniform_sample(data, min(_ROWS_PER_CLUSTER * k, algorithm.capacity), seed)
+    rows = rows[np.argsort(uniform_hash(rows.numbers, seed))]
+    labels, distances = costs.nearest(rows.points, problem.all_centers(solution.centers))
+    served = np.flatnonzero((distances <= solution.radius) & (labels < k))
+
+    centers = [solution.centers[label : label + 1] for label in range(k)]
+    for cluster in groups(labels[served]):
+        label = labels[served[cluster[0]]]
+        members = centers[label] + rows[served[cluster[:_ROWS_PER_CLUSTER]]]
+        middle = costs.table(members.points, members.points).max(axis=1).argmin()
+        centers[label] = members[middle : middle + 1]
+
+    moved = Solution.measured(data, concatenate(centers), problem, solution.rounds)
+    return moved if moved.radius < solution.radius else solution

@@ -13,17 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import Unreached
-from ...kernels.arrays import Array, distinct, largest
+from ...kernels.arrays import distinct, largest
 from ...limits import planned_width
 from ...problem.objectives import Objective
 from ...problem.problem import Problem
 from ...problem.tolerance import is_within, with_rounding
 from ...rows import MeasuredRows, Rows
 from ...runtime.dataset import Dataset, bytes_per_row
-from ..evaluate import evaluate
 from ..sampling import uniform_hash
 from ..solution import Solution
-from .within_radius import without_smallest_clusters
+from .uncovered import without_smallest_clusters
 
 # Each half of the pool has at most so many rows and values. Opening a site scans the whole pool, so
 # a larger one saves passes but slows every step.
@@ -70,35 +69,13 @@ class SiteOpener:
         """Reach the radius with few sites. Return None if no `max_centers` were found that do."""
         if not is_within(remotest.distances[-1], radius):
             return None
-        opened = self.open_until_within(radius, self.problem.no_centers(), most=len(self.sites))
+        opened = self.open_up_to(len(self.sites), self.problem.no_centers(), radius)
         weights = self.problem.outliers.weights_of(remotest.rows)
         out_of_reach = weights[remotest.distances > with_rounding(radius)].sum()
         centers = without_smallest_clusters(self.data, opened.centers, self.problem, out_of_reach)
         if len(centers) > self.problem.max_centers:
             return None
-        return self._choice(opened._replace(centers=centers))
-
-    def open_until_within(self, radius: float, centers: Rows, most: int) -> Opened:
-        """Add to the centers until all coverable rows are covered, or `most` are open.
-
-        The outlier budget is not spent here.
-        """
-        limit = with_rounding(radius)
-        opened_for = self.problem.no_centers()
-        passes = 0
-        while True:
-            pool = self._pool(centers, served_within=limit)
-            passes += 1
-            is_coverable = pool.least_distances <= limit
-            while len(centers) + pool.opened_count < most:
-                is_wanting = pool.can_gain() & is_coverable & (pool.distances > limit)
-                if not is_wanting.any():
-                    break
-                pool.open_for(_farthest_among(is_wanting, pool.distances))
-            centers += pool.opened_sites()
-            opened_for += pool.opened_for()
-            if not pool.opened_count or len(centers) >= most:
-                return Opened(centers, opened_for, passes)
+        return self._choice(centers, opened)
 
     def choose_k_sites(self) -> SiteChoice:
         """Open `max_centers` sites, and then replace any that were spent on outliers.
@@ -112,7 +89,7 @@ class SiteOpener:
         if not spare_sites:
             return best
         for _ in range(_MOST_REPLACEMENT_ROUNDS):
-            more = self._open_up_to(k + spare_sites, best.solution.centers)
+            more = self.open_up_to(k + spare_sites, best.solution.centers)
             useful = without_smallest_clusters(self.data, more.centers, self.problem, 0)[:k]
             if np.array_equal(useful.numbers, best.solution.centers.numbers):
                 break
@@ -125,43 +102,62 @@ class SiteOpener:
 
     def fill_to_k(self, centers: Rows) -> SiteChoice:
         """Add to the centers until exactly `max_centers` are open."""
-        opened = self._open_up_to(self.problem.max_centers, centers)
+        opened = self.open_up_to(self.problem.max_centers, centers)
         centers = exactly_k_sites(opened.centers, opened.opened_for, self.sites, self.problem)
-        return self._choice(opened._replace(centers=centers))
+        return self._choice(centers, opened)
 
-    def _open_up_to(self, k: int, centers: Rows) -> Opened:
-        """Add to the centers until k are open, or no row can gain. Outliers are served last."""
+    def open_up_to(self, most: int, centers: Rows, radius: float | None = None) -> Opened:
+        """Add to the centers until `most` are open, or no row can gain. Outliers are served last.
+
+        With a radius, sites are opened only for the rows that they bring within it, and the outlier
+        budget is not spent.
+        """
+        limit = 0.0 if radius is None else with_rounding(radius)
+        width = planned_width(self.problem.costs.d, self.data.width)
+        half = max(1, min(_MOST_POOL_ROWS, _MOST_POOL_VALUES // width, self.capacity // 2))
         opened_for = self.problem.no_centers()
         passes = 0
         while True:
-            pool = self._pool(centers, served_within=0.0)
+            rows = self._worst_served(centers, half + self.problem.outliers.count, half, limit)
             passes += 1
-            # A pool that lacks rows goes stale as sites open, so a pass at most doubles them.
-            is_all_rows = len(pool.distances) == self.data.n
-            most = k if is_all_rows else min(k, 2 * len(centers) + 1)
-            while len(centers) + pool.opened_count < most:
-                can_gain = pool.can_gain()
-                if not can_gain.any():
-                    break
-                is_outlier = np.zeros(len(can_gain), bool)
-                is_outlier[self.problem.outliers.positions(pool.distances, pool.weights)] = True
-                pool.open_for(_farthest_among(can_gain, np.where(is_outlier, 0, pool.distances)))
-            centers += pool.opened_sites()
-            opened_for += pool.opened_for()
-            if not pool.opened_count or len(centers) >= k:
+            room = most - len(centers)
+            if radius is None and len(rows) < self.data.n:
+                # A pool that lacks rows goes stale as sites open, so a pass at most doubles them.
+                room = min(room, len(centers) + 1)
+            new_sites, for_rows = self._open_for_pool(rows, room, radius)
+            centers += new_sites
+            opened_for += for_rows
+            if not len(new_sites) or len(centers) >= most:
                 return Opened(centers, opened_for, passes)
 
-    def _choice(self, opened: Opened) -> SiteChoice:
-        evaluation = evaluate(self.data, opened.centers, self.problem)
-        solution = Solution.without_bound(opened.centers, evaluation, rounds=opened.passes)
-        return SiteChoice(replace(solution, opened_greedily=True), opened.opened_for)
+    def _open_for_pool(
+        self, pool: MeasuredRows, count: int, radius: float | None
+    ) -> tuple[Rows, Rows]:
+        """Open up to `count` sites, on the driver. Return them, and the rows that they are for."""
+        costs = self.problem.costs
+        outliers = self.problem.outliers
+        weights = outliers.weights_of(pool.rows)
+        lower = costs.lowering(pool.points)
+        nearest_sites, least_distances = costs.nearest(pool.points, self.sites.points)
+        distances = pool.distances.copy()
+        positions: list[int] = []
+        while len(positions) < count:
+            can_gain = distances > with_rounding(least_distances)
+            urgency = distances.copy()
+            if radius is None:
+                urgency[outliers.positions(distances, weights)] = 0
+            else:
+                limit = with_rounding(radius)
+                can_gain &= (least_distances <= limit) & (distances > limit)
+            if not can_gain.any():
+                break
+            positions.append(int(np.where(can_gain, urgency, -np.inf).argmax()))
+            lower(distances, self.sites.points[nearest_sites[positions[-1:]]])
+        return self.sites[nearest_sites[positions]], pool.rows[np.array(positions, np.intp)]
 
-    def _pool(self, centers: Rows, served_within: float) -> "_Pool":
-        """Make a pass for the worst-served rows, the outliers, and a sample."""
-        width = planned_width(self.problem.costs.d, self.data.width)
-        half = max(1, min(_MOST_POOL_ROWS, _MOST_POOL_VALUES // width, self.capacity // 2))
-        rows = self._worst_served(centers, half + self.problem.outliers.count, half, served_within)
-        return _Pool(rows, self.sites, self.problem)
+    def _choice(self, centers: Rows, opened: Opened) -> SiteChoice:
+        solution = Solution.measured(self.data, centers, self.problem, rounds=opened.passes)
+        return SiteChoice(replace(solution, opened_greedily=True), opened.opened_for)
 
     def _worst_served(
         self, centers: Rows, count: int, sampled: int, served_within: float
@@ -210,42 +206,3 @@ def exactly_k_sites(preferred: Rows, near: Rows, sites: Rows, problem: Problem) 
     initial = problem.initial_centers
     firsts = distinct(np.concatenate([initial, in_order.points])) - len(initial)
     return in_order[firsts[firsts >= 0][: problem.max_centers]]
-
-
-class _Pool:
-    """Rows on the driver, whose distances to the open sites fall as more are opened for them."""
-
-    def __init__(self, rows: MeasuredRows, sites: Rows, problem: Problem) -> None:
-        costs = problem.costs
-        self._rows = rows.rows
-        self._sites = sites
-        self._lower = costs.lowering(rows.points)
-        self._opened_for: list[int] = []  # positions in the pool
-        self._nearest_sites, self.least_distances = costs.nearest(rows.points, sites.points)
-        self.distances = rows.distances.copy()
-        self.weights = problem.outliers.weights_of(rows.rows)
-
-    @property
-    def opened_count(self) -> int:
-        return len(self._opened_for)
-
-    def can_gain(self) -> Array:
-        """Return the mask of the rows that have a nearer site than the open ones."""
-        return self.distances > with_rounding(self.least_distances)
-
-    def open_for(self, position: int) -> None:
-        """Open the site that is nearest to that row."""
-        self._opened_for.append(position)
-        site = self._sites.points[self._nearest_sites[[position]]]
-        self._lower(self.distances, site)
-
-    def opened_sites(self) -> Rows:
-        return self._sites[self._nearest_sites[self._opened_for]]
-
-    def opened_for(self) -> Rows:
-        return self._rows[np.array(self._opened_for, np.intp)]
-
-
-def _farthest_among(mask: Array, distances: Array) -> int:
-    """Return the position of the largest distance where the mask is true; of equals, the first."""
-    return int(np.where(mask, distances, -np.inf).argmax())

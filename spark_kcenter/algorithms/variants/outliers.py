@@ -21,7 +21,7 @@ from ..evaluate import evaluate
 from ..measuring_picks import certificate_of_picks
 from ..picks import Request
 from ..solution import Solution
-from .greedy_cover import BISECTION_TOLERANCE, Coreset, cover_coreset
+from .greedy_cover import BISECTION_TOLERANCE, cover_coreset
 
 # GON's first picks lie on the rims of clusters. A few more for each center give the cover central
 # rows to choose from, but every pick slows the passes, so their total is limited.
@@ -36,13 +36,12 @@ def coreset_size(k: int, outliers: int) -> int:
     return k + outliers + min(_EXTRA_PICKS_PER_CENTER * k, _MOST_EXTRA_PICKS)
 
 
-def leave_out_outliers(
-    data: Dataset[Rows], problem: Problem, algorithm: Algorithm, request: Request
-) -> Solution:
+def leave_out_outliers(data: Dataset[Rows], problem: Problem, algorithm: Algorithm) -> Solution:
     """Choose up to `max_centers` rows, for a small radius over all rows but the outliers."""
     k = problem.max_centers
     z = problem.outliers.count
-    answer = algorithm.pick(data, replace(request, k=coreset_size(k, z)))
+    request = replace(algorithm.request(problem), k=coreset_size(k, z))
+    answer = algorithm.pick(data, request)
     union = answer.last_round_rows
     if union is not None and len(union) <= _QUICKLY_COVERED_ROWS:
         # The rows that the last GON chose from are a better coreset than its picks, by one level.
@@ -54,10 +53,11 @@ def leave_out_outliers(
 
     clusters = evaluate(data, representatives, replace(problem, outliers=problem.outliers.spent()))
     with data.engine.step(f"covering all but {z:,} rows"):
-        own = slice(len(representatives))  # the initial centers' clusters follow
-        has_rows = clusters.sizes[own] > 0  # a repeated point gets none
-        coreset = Coreset(representatives, clusters.weights[own])[has_rows]
-        centers = cover_coreset(coreset, clusters.radius, problem, request.metric)
+        # A repeated point gets no rows. The initial centers' clusters come last.
+        with_rows = np.flatnonzero(clusters.sizes[: len(representatives)])
+        coreset = representatives[with_rows]
+        weights = clusters.weights[with_rows]
+        centers = cover_coreset(coreset, weights, clusters.radius, problem, request.metric)
 
     # The lower bound: if any solution serves k + 1 of the picks, two share one of its balls.
     needed = _picks_of_which_served(k + 1, answer.picks.rows, problem.outliers)

@@ -10,7 +10,6 @@ counted exactly, so the target is met whatever the samples miss.
 
 import operator
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +18,11 @@ from ...problem.problem import Problem
 from ...problem.tolerance import with_rounding
 from ...rows import Rows
 from ...runtime.dataset import Dataset, bytes_per_row
-from ...runtime.lineage import ShallowLineage
+from ..algorithm import Algorithm
 from ..capacity import sampled_rows_per_job
 from ..sampling import uniform_hash
 from .on_sample import MOST_SAMPLE_BUDGET
-from .within_radius import without_lightest
+from .uncovered import UncoveredRows, without_lightest
 
 _FIRST_SAMPLE_ROWS = 256  # a turn costs a pass, so fewer would save little
 _LEAST_DRAW = 2.0**-64  # stands in for a random number of 0, which cannot be divided by
@@ -32,69 +31,42 @@ _SAMPLE_GROWTH = 2  # a faster growth would end with more centers on noise
 _SPARE_CENTERS = MOST_SAMPLE_BUDGET
 
 
-class SampledCover(NamedTuple):
-    centers: Rows
-    turns: int
-
-
 def cover_by_samples(
     data: Dataset[Rows],
     problem: Problem,
-    radius: float,
+    algorithm: Algorithm,
     centers: Rows,
+    radius: float,
     cover: Callable[[Dataset[Rows]], Rows],
-    *,
-    capacity: int,
-    seed: int,
-) -> SampledCover | None:
-    """Add to the centers until the radius is reached. Return None if `max_centers` are too few.
+) -> tuple[Rows, int] | None:
+    """Add to the centers until the radius is reached, and return them and the number of turns.
 
-    `cover` returns sites that cover all of some rows. Some site must be able to cover each row.
+    Return None if `max_centers` are too few. `cover` returns sites that cover all of some rows.
+    Some site must be able to cover each row.
     """
     outliers = problem.outliers
-    uncovered = rows_by_reach(data, problem.all_centers(centers), radius, problem, within=False)
-    lineage = ShallowLineage(
-        uncovered,
-        lambda version, new: rows_by_reach(version.data, new, radius, problem, within=False),
-    )
+    center_points = problem.all_centers(centers)
+    uncovered = UncoveredRows("setting rows aside", data, center_points, radius, problem)
     added = problem.no_centers()
-    largest_sample = int(sampled_rows_per_job(capacity, data.width, data.engine)) + 1
-    size = _FIRST_SAMPLE_ROWS
+    largest_sample = int(sampled_rows_per_job(algorithm.capacity, data.width, data.engine)) + 1
     turns = 0
-    uncovered_weight = outliers.total_weight(uncovered)
-    mean_weight = uncovered_weight / max(uncovered.n, 1)
     # Some of the budget is kept for dropping the centers that cover only one row.
-    while uncovered.n and not outliers.can_leave_out(uncovered_weight + mean_weight * len(added)):
+    mean_weight = uncovered.weight / max(uncovered.data.n, 1)
+    while uncovered.data.n:
+        if outliers.can_leave_out(uncovered.weight + mean_weight * len(added)):
+            break
         if len(centers) + len(added) > problem.max_centers + _SPARE_CENTERS:
             return None
+        size = min(_FIRST_SAMPLE_ROWS * _SAMPLE_GROWTH**turns, largest_sample)
         turns += 1
-        sample = _sample_by_weight(uncovered, min(size, largest_sample), seed + turns)
+        sample = _sample_by_weight(uncovered.data, size, algorithm.seed + turns)
         added += cover(Dataset.in_process(sample, data.width))
-        uncovered = lineage.advance(added.points)
-        uncovered_weight = outliers.total_weight(uncovered)
-        size *= _SAMPLE_GROWTH
+        uncovered.cover_by(added.points)
 
-    centers = _without_least_useful(data, centers + added, radius, problem, uncovered_weight)
+    centers = _without_least_useful(data, centers + added, radius, problem, uncovered.weight)
     if len(centers) > problem.max_centers:
         return None
-    return SampledCover(centers, max(turns, 1))
-
-
-def rows_by_reach(
-    data: Dataset[Rows], sites: Array, radius: float, problem: Problem, *, within: bool
-) -> Dataset[Rows]:
-    """Return the rows that are within the radius of some site, or else those that are not."""
-    if not len(sites) and not within:
-        return data
-    costs = problem.costs
-    shared_sites = data.engine.broadcast(sites)
-
-    def kept(rows: Rows) -> Rows:
-        _, distances = costs.nearest(rows.points, shared_sites.value)
-        is_within_reach = distances <= with_rounding(radius)
-        return rows[np.flatnonzero(is_within_reach == within)]
-
-    return data.with_blocks("setting rows aside", data.blocks.map(kept))
+    return centers, max(turns, 1)
 
 
 def _sample_by_weight(data: Dataset[Rows], size: int, seed: int) -> Rows:

@@ -17,17 +17,14 @@ from ...kernels.metrics import Metric
 from ...kernels.nearest import beyond
 from ...kernels.radius_index.choosing import exact_index
 from ...problem.objectives import FewestCenters
-from ...problem.outliers import Outliers
 from ...problem.problem import Problem
-from ...problem.tolerance import with_rounding
 from ...rows import Rows
 from ...runtime.dataset import Dataset
-from ...runtime.lineage import ShallowLineage
 from ..algorithm import Algorithm
-from ..evaluate import evaluate
 from ..picks import Request
 from ..sampling import uniform_sample
 from ..solution import Solution, with_better_bound
+from .uncovered import UncoveredRows, without_smallest_clusters
 
 _TURN_GROWTH = 4  # each turn may pick this many times as much as the last
 # The capacity is shared among at most so many machines' picks. With more machines, a turn takes
@@ -43,11 +40,7 @@ _MANY_CENTERS = 10_000  # with fewer, the time goes to the rows, which thinning 
 
 
 def cover_within_radius(
-    data: Dataset[Rows],
-    problem: Problem,
-    objective: FewestCenters,
-    algorithm: Algorithm,
-    request: Request,
+    data: Dataset[Rows], problem: Problem, objective: FewestCenters, algorithm: Algorithm
 ) -> Solution | None:
     """Reach the objective's radius with few centers.
 
@@ -55,16 +48,21 @@ def cover_within_radius(
     Without a cap, raise if the radius needs more centers than the package's limit.
     """
     radius = objective.radius
+    request = algorithm.request(problem, stop_radius=radius)
     is_capped = objective.at_most is not None
     if not is_capped:
         check_the_prospects(data, problem, radius, request)
 
+    solution = None
     if not algorithm.is_exact_traversal:
-        solution = cover_in_turns(data, problem, radius, algorithm, request)
-    elif problem.outliers:
-        solution = _cover_by_traversal_with_outliers(data, problem, radius, algorithm, request)
-    else:
-        solution = algorithm.solve(data, problem, replace(request, stop_radius=radius))
+        solution = cover_in_turns(data, problem, radius, algorithm)
+    elif not problem.outliers:
+        solution = algorithm.solve(data, problem, request)
+    else:  # GON covers all rows, and the smallest clusters are then dropped
+        most_picks = problem.max_centers + problem.outliers.count
+        picks = algorithm.pick(data, replace(request, k=most_picks)).picks
+        if len(picks) <= most_picks:
+            solution = _solution_of_cover(data, picks.rows, problem, rounds=1, uncovered_weight=0)
 
     is_met = solution is not None and objective.is_target_met(solution.radius)
     if not is_met and not is_capped:
@@ -73,66 +71,28 @@ def cover_within_radius(
 
 
 def cover_in_turns(
-    data: Dataset[Rows], problem: Problem, radius: float, algorithm: Algorithm, request: Request
+    data: Dataset[Rows], problem: Problem, radius: float, algorithm: Algorithm
 ) -> Solution | None:
     """Run the algorithm on the uncovered rows until none are left. None if k is too few."""
-    metric = request.metric
+    initial = problem.initial_centers
+    uncovered = UncoveredRows("setting covered rows aside", data, initial, radius, problem)
+    request = replace(algorithm.request(problem, stop_radius=radius), initial_centers=initial[:0])
     most_picks = problem.max_centers + problem.outliers.count  # an outlier may undo a pick
-    uncovered = data
-    if len(problem.initial_centers):
-        uncovered = _without_covered(data, problem.initial_centers, radius, metric)
-    lineage = ShallowLineage(
-        uncovered, lambda version, new: _without_covered(version.data, new, radius, metric)
-    )
-    turn_request = replace(request, initial_centers=problem.initial_centers[:0], stop_radius=radius)
 
     centers = problem.no_centers()
     rounds = 0
     turn_size = algorithm.picks_in_first_turn(problem.max_centers)
-    uncovered_weight = problem.outliers.total_weight(uncovered)
-    while not problem.outliers.can_leave_out(uncovered_weight):
+    while not problem.outliers.can_leave_out(uncovered.weight):
         if len(centers) >= most_picks:
             return None
-        k = min(turn_size, _picks_that_fit(uncovered, request.capacity), most_picks - len(centers))
-        answer = algorithm.pick(uncovered, replace(turn_request, k=k))
+        fitting = _picks_that_fit(uncovered.data, request.capacity)
+        k = min(turn_size, fitting, most_picks - len(centers))
+        answer = algorithm.pick(uncovered.data, replace(request, k=k))
         centers += answer.picks.rows[:k]
         rounds += answer.rounds
-        uncovered = lineage.advance(centers.points)
-        uncovered_weight = problem.outliers.total_weight(uncovered)
+        uncovered.cover_by(centers.points)
         turn_size = min(_TURN_GROWTH * turn_size, most_picks)
-    return _solution_of_cover(data, centers, problem, rounds, uncovered_weight)
-
-
-def without_smallest_clusters(
-    data: Dataset[Rows], centers: Rows, problem: Problem, uncovered_weight: float
-) -> Rows:
-    """Drop the smallest clusters' centers, for as long as their rows fit in the outlier budget.
-
-    The rows that no center covers have taken `uncovered_weight` of the budget already.
-    """
-    unused_budget = problem.outliers.after_leaving_out(uncovered_weight)
-    if not unused_budget or not len(centers):
-        return centers
-    clusters = evaluate(data, centers, replace(problem, outliers=problem.outliers.spent()))
-    return without_lightest(centers, clusters.weights[: len(centers)], unused_budget)
-
-
-def without_lightest(centers: Rows, weights: Array, budget: Outliers) -> Rows:
-    """Drop the centers that serve the least weight, for as long as that fits in the budget."""
-    lightest_first = np.argsort(weights, kind="stable")
-    dropped = budget.groups_that_fit(weights[lightest_first])
-    return centers[np.sort(lightest_first[dropped:])]
-
-
-def _cover_by_traversal_with_outliers(
-    data: Dataset[Rows], problem: Problem, radius: float, algorithm: Algorithm, request: Request
-) -> Solution | None:
-    """Cover all rows by GON, and then drop the smallest clusters. None if k centers are too few."""
-    most_picks = problem.max_centers + problem.outliers.count
-    picks = algorithm.pick(data, replace(request, k=most_picks, stop_radius=radius)).picks
-    if len(picks) > most_picks:
-        return None
-    return _solution_of_cover(data, picks.rows, problem, rounds=1, uncovered_weight=0)
+    return _solution_of_cover(data, centers, problem, rounds, uncovered.weight)
 
 
 def _solution_of_cover(
@@ -142,9 +102,9 @@ def _solution_of_cover(
     centers = without_smallest_clusters(data, centers, problem, uncovered_weight)
     if len(centers) > problem.max_centers:
         return None
-    evaluation = evaluate(data, centers, problem)
+    solution = Solution.measured(data, centers, problem, rounds)
+    evaluation = solution.evaluation
     worst_served = evaluation.left_out if problem.outliers else evaluation.farthest
-    solution = Solution.without_bound(centers, evaluation, rounds)
     return with_better_bound(data, solution, centers + worst_served.rows, problem)
 
 
@@ -153,19 +113,6 @@ def _picks_that_fit(uncovered: Dataset[Rows], capacity: int) -> int:
     machines = sum(ceil(size / capacity) for size in uncovered.machine_sizes)
     shares = min(max(2, machines), _MOST_SHARES_OF_CAPACITY)
     return max(1, capacity // shares)
-
-
-def _without_covered(
-    data: Dataset[Rows], centers: Array, radius: float, metric: Metric
-) -> Dataset[Rows]:
-    """Return the rows that are farther than the radius from all the centers, cached."""
-    shared = data.engine.broadcast(centers)
-
-    def uncovered(rows: Rows) -> Rows:
-        positions, _ = beyond(rows.points, shared.value, with_rounding(radius), metric)
-        return rows[positions]
-
-    return data.with_blocks("setting covered rows aside", data.blocks.map(uncovered))
 
 
 def check_the_prospects(

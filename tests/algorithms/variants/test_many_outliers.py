@@ -44,8 +44,9 @@ def all_budgets_are_large(monkeypatch):
     """Sends inputs that are small enough for brute force down the paths of a large budget."""
     monkeypatch.setattr(budgets, "MOST_WITHOUT_SAMPLING", 0)
     monkeypatch.setattr(refine, "MOST_ROWS_WITH_ANY_BUDGET", 0)
-    tuning = replace(bound_by_rule.TUNING, small_batch_rows=12, small_batch_rows_per_center=1)
-    monkeypatch.setattr(bound_by_rule, "TUNING", replace(tuning, most_rows_at_once=24))
+    monkeypatch.setattr(bound_by_rule, "SMALL_BATCH_ROWS", 12)
+    monkeypatch.setattr(bound_by_rule, "SMALL_BATCH_ROWS_PER_CENTER", 1)
+    monkeypatch.setattr(bound_by_rule, "MOST_ROWS_AT_ONCE", 24)
 
 
 def test_each_algorithm_leaves_out_more_rows_than_it_lists(cluster_with, random):
