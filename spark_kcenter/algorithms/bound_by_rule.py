@@ -22,6 +22,7 @@ from ..problem.witness_rule import WitnessRule
 from ..rows import Rows, concatenate
 from ..runtime.dataset import Dataset
 from .capacity import sampled_rows_per_job
+from .evaluate import weights_by_distance
 from .sampling import uniform_sample
 from .solution import Solution
 from .variants.on_sample import Sample
@@ -207,17 +208,21 @@ def _rules(
     problem = sample.problem
     k = len(solution.centers)
     radius = solution.radius
+    name = "choosing witnesses"
+    centers = solution.centers
     if thorough:
-        histograms = _histograms(data, solution, problem)
+        histograms = weights_by_distance(name, data, centers, problem, radius, _DISTANCE_BINS)
     else:
-        histograms = _histograms(sample.data, solution, sample.problem_with(0)) / sample.rate
+        of_sample = sample.problem_with(0)
+        sampled = weights_by_distance(name, sample.data, centers, of_sample, radius, _DISTANCE_BINS)
+        histograms = sampled / sample.rate
 
     def rule(thresholds: Array, share: float) -> WitnessRule:
         own = thresholds.clip(min=_LEAST_THRESHOLD * radius)
         # A row that an initial center serves needs none of the k balls, so it is no witness.
         of_initial = np.full(len(problem.initial_centers), radius)
         return WitnessRule(
-            centers=problem.all_centers(solution.centers),
+            centers=problem.all_centers(centers),
             thresholds=_OFF_TIES * np.append(own, of_initial),
             share=float(min(share, 1.0)),
         )
@@ -231,28 +236,6 @@ def _rules(
         thresholds = [np.interp(per_cluster, beyond, edges_inward) for beyond in beyond_edges]
         yield rule(np.array(thresholds), share=1)
     yield rule(np.zeros(k), share=_UNIFORM_SIZE * unit / (histograms.sum() + budget))
-
-
-def _histograms(data: Dataset[Rows], solution: Solution, problem: Problem) -> Array:
-    """Return the (k, bins) weights of each center's rows, by distance up to the radius."""
-    costs = problem.costs
-    outliers = problem.outliers
-    k = len(solution.centers)
-    radius = solution.radius
-    bins = _DISTANCE_BINS
-
-    def of_block(rows: Rows, centers: Array) -> Array:
-        positions, labels, distances = costs.cluster(rows.points, centers)
-        served = np.flatnonzero((distances <= radius) & (labels < k))
-        in_cluster = (distances[served] / radius * bins).astype(np.intp).clip(max=bins - 1)
-        cells = labels[served].astype(np.intp) * bins + in_cluster
-        weights = outliers.weights_of(rows)[positions[served]]
-        return np.bincount(cells, weights, k * bins).reshape(k, bins)
-
-    centers = problem.all_centers(solution.centers)
-    return data.fold(
-        "choosing witnesses", of_block, operator.add, centers, summary_bytes=8 * k * bins
-    )
 
 
 def _witnesses_in(sample: Sample, rule: WitnessRule) -> Rows:

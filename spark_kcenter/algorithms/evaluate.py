@@ -7,6 +7,7 @@ Over 20,000 outliers are too many for that, so a selection finds the radius firs
 knows its outliers, and they are listed only if they turn out to be few.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -120,6 +121,30 @@ def tally(rows: Rows, clustering: Clustering, clusters: int, outliers: Outliers)
         weights = outliers.weights_of(rows)[clustering.positions]
         far = outliers.positions(clustering.distances, weights)
     return _tally_without(far, rows, clustering, clusters, outliers)
+
+
+def weights_by_distance(
+    name: str, data: Dataset[Rows], centers: Rows, problem: Problem, radius: float, bins: int
+) -> Array:
+    """Return the (k, bins) weights of each center's rows, in equal bins up to the radius.
+
+    Rows that are farther, or nearest to an initial center, are not counted. `name` is the pass's.
+    """
+    costs = problem.costs
+    outliers = problem.outliers
+    k = len(centers)
+
+    def of_block(rows: Rows, center_points: Array) -> Array:
+        positions, labels, distances = costs.cluster(rows.points, center_points)
+        served = np.flatnonzero((distances <= radius) & (labels < k))
+        shares_of_radius = distances[served] / (radius or 1)
+        in_cluster = (shares_of_radius * bins).astype(np.intp).clip(max=bins - 1)
+        cells = labels[served].astype(np.intp) * bins + in_cluster
+        weights = outliers.weights_of(rows)[positions[served]]
+        return np.bincount(cells, weights, k * bins).reshape(k, bins)
+
+    center_points = problem.all_centers(centers)
+    return data.fold(name, of_block, operator.add, center_points, summary_bytes=8 * k * bins)
 
 
 def _evaluate_by_selection(

@@ -12,10 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.arrays import distinct
 from ..kernels.farthest import expected_picks, traverse
 from ..kernels.trackers import track
-from ..kernels.tracking.base import Tracker
 from ..problem.outliers import NO_OUTLIERS
 from ..problem.problem import Problem
 from ..rows import Rows
@@ -31,7 +29,8 @@ def gon(data: Dataset[Rows], request: Request, start: int | None) -> Answer:
     """Gather the rows and run GON. `start` is the number of a row to pick first, if given."""
     rows = data.gather("gathering")
     with data.engine.step(f"GON on {len(rows):,} rows"):
-        picks, _ = _traverse(rows, request, request.k + 1, start)
+        first = None if len(request.initial_centers) else _first_position(rows, request.seed, start)
+        picks = request.gon(rows, request.k + 1, first)
     return gon_answer(picks, request, rounds=1, rows=rows)
 
 
@@ -45,7 +44,10 @@ def solve_by_gon(
     metric = request.metric
     rows = data.gather("gathering")
     with data.engine.step(f"GON on {len(rows):,} rows"):
-        picks, tracker = _traverse(rows, request, request.k, start)
+        first = _first_position(rows, request.seed, start)
+        expected = expected_picks(request.k, request.served_within)
+        tracker = track(rows.points, metric, request.initial_centers, expected)
+        picks = Picks.of(rows, traverse(tracker, request.k, first, request.served_within))
         k = len(picks)
         assignment = tracker.assignment()
         clustering = clustering_of(assignment, metric)
@@ -70,17 +72,7 @@ def no_such_start(start: int | None, n: int) -> InputError:
     return InputError(f"start = {start} is not a usable row; the {n:,} rows count from 0")
 
 
-def _traverse(rows: Rows, request: Request, count: int, start: int | None) -> tuple[Picks, Tracker]:
-    """Make up to `count` picks. Return them, and the tracker of each row's nearest pick."""
-    initial_centers = request.initial_centers[distinct(request.initial_centers)]
-    expected = expected_picks(request.k, request.served_within)
-    tracker = track(rows.points, request.metric, initial_centers, expected)
-    first = None if len(initial_centers) else _position_of_first_pick(rows, request.seed, start)
-    traversal = traverse(tracker, count, first, request.served_within)
-    return Picks.of(rows, traversal), tracker
-
-
-def _position_of_first_pick(rows: Rows, seed: int, start: int | None) -> int:
+def _first_position(rows: Rows, seed: int, start: int | None) -> int:
     if start is None:
         return seeded_position(len(rows), seed)
     positions = np.flatnonzero(rows.numbers == start)

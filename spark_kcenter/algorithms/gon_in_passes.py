@@ -174,23 +174,18 @@ def _first_pick(data: Dataset[Rows], seed: int, start: int | None) -> Rows:
     partition_starts = [0, *accumulate(data.sizes)]
     position = seeded_position(data.n, seed)
 
-    def at_position(partition: int, blocks: Iterator[Rows]) -> Iterator[Rows]:
-        if not partition_starts[partition] <= position < partition_starts[partition + 1]:
+    def find(partition: int, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        is_here = partition_starts[partition] <= position < partition_starts[partition + 1]
+        if start is None and not is_here:
             return
         offset = position - partition_starts[partition]
         for block in blocks:
-            if offset < len(block):
-                yield block[np.array([offset])]
+            is_wanted = np.arange(len(block)) == offset if start is None else block.numbers == start
+            if is_wanted.any():
+                yield block[is_wanted]
                 return
             offset -= len(block)
 
-    def numbered_start(_: int, blocks: Iterator[Rows]) -> Iterator[Rows]:
-        for block in blocks:
-            if start in block.numbers:
-                yield block[block.numbers == start]
-                return
-
-    find = at_position if start is None else numbered_start
     with data.engine.step("GON: the first center"):
         found = data.blocks.mapPartitionsWithIndex(find).collect()
     if not found:

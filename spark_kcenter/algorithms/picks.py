@@ -60,15 +60,18 @@ class Request:
         """Return no rows, in a form that picks can be joined to."""
         return Rows(self.initial_centers[:0], np.empty(0, np.int64))
 
-    def gon(self, rows: Rows, count: int) -> Picks:
-        """Run GON on one machine's rows, for up to `count` picks."""
+    def gon(self, rows: Rows, count: int, first: int | None = None) -> Picks:
+        """Run GON on one machine's rows, for up to `count` picks.
+
+        Without initial centers, it begins at the position `first`, or else where the seed says.
+        """
         if not len(rows):
             return Picks(rows, np.empty(0))
         traversal = farthest_first(
             rows.points,
             count,
             self.metric,
-            start=seeded_position(len(rows), self.seed),
+            start=seeded_position(len(rows), self.seed) if first is None else first,
             fixed=self.initial_centers,
             radius=self.served_within,
         )

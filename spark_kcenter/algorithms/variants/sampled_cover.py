@@ -8,18 +8,16 @@ A sample is mostly of the large clusters, so few centers are spent on noise. The
 counted exactly, so the target is met whatever the samples miss.
 """
 
-import operator
 from collections.abc import Callable
 
-import numpy as np
-
-from ...kernels.arrays import Array, largest
+from ...kernels.arrays import largest
 from ...problem.problem import Problem
 from ...problem.tolerance import with_rounding
 from ...rows import Rows
 from ...runtime.dataset import Dataset, bytes_per_row
 from ..algorithm import Algorithm
 from ..capacity import sampled_rows_per_job
+from ..evaluate import weights_by_distance
 from ..sampling import uniform_hash
 from .on_sample import MOST_SAMPLE_BUDGET
 from .uncovered import UncoveredRows, without_lightest
@@ -63,7 +61,13 @@ def cover_by_samples(
         added += cover(Dataset.in_process(sample, data.width))
         uncovered.cover_by(added.points)
 
-    centers = _without_least_useful(data, centers + added, radius, problem, uncovered.weight)
+    centers += added
+    if len(centers):
+        covered = weights_by_distance(
+            "counting the clusters", data, centers, problem, with_rounding(radius), bins=1
+        )
+        unused_budget = outliers.after_leaving_out(uncovered.weight)
+        centers = without_lightest(centers, covered[:, 0], unused_budget)
     if len(centers) > problem.max_centers:
         return None
     return centers, max(turns, 1)
@@ -84,29 +88,3 @@ def _sample_by_weight(data: Dataset[Rows], size: int, seed: int) -> Rows:
         None,
         summary_bytes=most_bytes,
     )
-
-
-def _without_least_useful(
-    data: Dataset[Rows], centers: Rows, radius: float, problem: Problem, uncovered_weight: float
-) -> Rows:
-    """Drop the centers that cover fewest rows, for as long as those fit in the unused budget."""
-    if not len(centers):
-        return centers
-    costs = problem.costs
-    outliers = problem.outliers
-
-    def covered_by_each(rows: Rows, center_points: Array) -> Array:
-        positions, labels, distances = costs.cluster(rows.points, center_points)
-        is_covered = distances <= with_rounding(radius)
-        weights = outliers.weights_of(rows)[positions]
-        return np.bincount(labels, np.where(is_covered, weights, 0), len(center_points))
-
-    center_points = problem.all_centers(centers)
-    weights = data.fold(
-        "counting the clusters",
-        covered_by_each,
-        operator.add,
-        center_points,
-        summary_bytes=8 * len(center_points),
-    )[: len(centers)]
-    return without_lightest(centers, weights, outliers.after_leaving_out(uncovered_weight))
