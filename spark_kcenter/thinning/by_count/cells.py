@@ -47,7 +47,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Cut:
+class _GroupCells:
     """One group's cells.
 
     Attributes:
@@ -101,8 +101,10 @@ def into_cells(
     cuts = {}  # for each group, the index of its first cell and its cut
     cell_count = 0
     with data.engine.step("making cells"):
-        for group, members in _members_by_group(sample):
-            cut = _Cut.of(sample.points[members], large[group].cells, metric, generator(seed))
+        for group, members in members_by_group(sample):
+            cut = _GroupCells.of(
+                sample.points[members], large[group].cells, metric, generator(seed)
+            )
             cuts[group] = (cell_count, cut)
             cell_count += int(cut.pieces.sum())
     shared_cuts = data.engine.broadcast(cuts)
@@ -114,7 +116,7 @@ def into_cells(
         is_wanted = np.isin(block.groups, wanted)
         rows = block if is_wanted.all() else block[is_wanted]
         cells = np.empty(len(rows), np.intp)
-        for group, members in _members_by_group(rows):
+        for group, members in members_by_group(rows):
             first_cell, cut = shared_cuts.value[group]
             cells[members] = first_cell + cut.cells_of(rows[members])
         return _RowsInCells(rows, cells), cells % machines
@@ -141,7 +143,8 @@ def _sample_of_each(
     return data.fold("sampling", sample, operator.add, shared=None)
 
 
-def _members_by_group(rows: RankedRows) -> Iterator[tuple[int, Array]]:
+def members_by_group(rows: RankedRows) -> Iterator[tuple[int, Array]]:
+    """Yield each group, and the positions of its rows."""
     for members in groups(rows.groups):
         yield int(rows.groups[members[0]]), members
 

@@ -10,14 +10,14 @@ from math import ceil
 
 import numpy as np
 
-from ...kernels.arrays import Array, groups, least_per_group
+from ...kernels.arrays import Array
 from ...kernels.metrics import Metric
 from ...kernels.nearest import nearest
 from ...rows import concatenate
 from ...runtime.engine import RDD
 from ..ranked import Dropped, Drops, RankedRows
-from .cells import Cell, LargeGroup
-from .picking import pick
+from .cells import Cell, LargeGroup, members_by_group
+from .picking import better_rows, pick
 
 # That a cell of the average size sends to the driver, unless the group keeps fewer. It is several
 # times a cell's share of the count, which leaves the driver's GON a choice.
@@ -39,18 +39,15 @@ def thin_by_merged_picks(
     with engine.step("picking rows in each cell"):
         merged = concatenate(each_cell.map(picks_of_cell).collect()).in_row_order()
     picks = {}
-    for members in groups(merged.groups):
-        group = int(merged.groups[members[0]])
+    for group, members in members_by_group(merged):
         picks[group] = _picked(merged[members], large[group].count, metric).in_row_order()
     shared_picks = engine.broadcast(picks)
 
     def best_rows_of_cell(cell: Cell) -> tuple[int, Array, RankedRows]:
-        labels = _labels(cell.rows, shared_picks.value[cell.group], metric)
-        best = least_per_group(labels, -cell.rows.priorities)
-        is_better = (
-            cell.rows.priorities[best] > shared_picks.value[cell.group].priorities[labels[best]]
-        )
-        return cell.group, labels[best[is_better]], cell.rows[best[is_better]]
+        of_group = shared_picks.value[cell.group]
+        labels = _labels(cell.rows, of_group, metric)
+        better = better_rows(cell.rows.priorities, labels, to_beat=of_group.priorities)
+        return cell.group, labels[better], cell.rows[better]
 
     kept = dict(picks)
     with engine.step("finding the best row near each pick"):
@@ -80,7 +77,7 @@ def _labels(rows: RankedRows, picks: RankedRows, metric: Metric) -> Array:
 
 def _with_better(kept: RankedRows, labels: Array, rows: RankedRows) -> RankedRows:
     """Return `kept`, with `rows[i]` in the place `labels[i]` wherever its priority is higher."""
-    is_better = rows.priorities > kept.priorities[labels]
+    better = better_rows(rows.priorities, labels, to_beat=kept.priorities)
     chosen = np.arange(len(kept))
-    chosen[labels[is_better]] = len(kept) + np.flatnonzero(is_better)
+    chosen[labels[better]] = len(kept) + better
     return (kept + rows)[chosen]

@@ -75,12 +75,16 @@ def _filled_up(traversal: Traversal, count: int, n: int) -> Traversal:
 
 def drop_for_best_rows(rows: RankedRows, nearest_picks: Array, metric: Metric) -> Drops:
     """Keep the row of highest priority among those nearest to each pick. The pick wins a tie."""
-    best_rows = least_per_group(nearest_picks, -rows.priorities)
-    picks = nearest_picks[best_rows]
+    better = better_rows(rows.priorities, nearest_picks, to_beat=rows.priorities)
     kept_for_pick = np.arange(len(rows))
-    is_better = rows.priorities[best_rows] > rows.priorities[picks]
-    kept_for_pick[picks[is_better]] = best_rows[is_better]
+    kept_for_pick[nearest_picks[better]] = better
     return Drops.of(rows, rows, kept_for_pick[nearest_picks], metric)
+
+
+def better_rows(priorities: Array, labels: Array, to_beat: Array) -> Array:
+    """Return the position of each label's highest priority, if it is above `to_beat[label]`."""
+    best = least_per_group(labels, -priorities)
+    return best[priorities[best] > to_beat[labels[best]]]
 
 
 def _pick_in_small_groups(
