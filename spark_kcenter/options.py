@@ -56,34 +56,80 @@ ALGORITHMS = get_args(Algorithm)
 SCALES = get_args(Scale)
 TABLE_KINDS = get_args(Table)
 
-_LEAST_WHOLE_NUMBER = {
-    "k": 1,
-    "max_passes": 1,
-    "partitions": 1,
-    "capacity": 1,
-    "seed": -(2**63),
-    "start": 0,
-}
-_NON_NEGATIVE_NUMBERS = ("radius", "gap", "time_limit")
-_POSITIVE_NUMBERS = ("epsilon", "phi")
 _TABLE_OPTIONS = ("pairs", "table", "similarity", "no_route")  # each implies a table of costs
-_FLAGS = ("packed_bits", "skip_bad_rows", "refine")
 _DELIMITER_BY_NAME = {"tab": "\t", "\\t": "\t", "space": " "}
 _SHARE_ROUNDING = 1e-9  # rows; so that 29% of 100, which is 28.999999999999996, gives 29
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Options:
-    """The options of one fit. Making one checks each value, and that they go together."""
+class ReadingOptions:
+    """How rows are read, measured and shared out: the options of both a fit and `thin`.
 
-    k: int | None = None
-    algorithm: str = "mrg"
+    Making one checks each value, and that they go together.
+    """
+
     metric: MetricChoice = "euclidean"
     scale: Scale = "none"
     packed_bits: bool = False
     columns: ColumnChoice = None
     exclude_columns: ColumnChoice = None
     skip_bad_rows: bool = False
+    partitions: int | None = None
+    capacity: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        normalize(self, "packed_bits", bool(self.packed_bits))
+        normalize(self, "skip_bad_rows", bool(self.skip_bad_rows))
+        self._check_whole_numbers(partitions=1, capacity=1, seed=-(2**63))
+        _check_choice("scale", self.scale, SCALES)
+        self._check_metric()
+        if self.columns is not None and self.exclude_columns is not None:
+            raise InputError("give columns or exclude_columns, not both")
+
+    @property
+    def is_table_of_costs(self) -> bool:
+        return self.metric == "precomputed"
+
+    def _check_whole_numbers(self, **least_by_name: int) -> None:
+        for name, least in least_by_name.items():
+            if getattr(self, name) is not None:
+                normalize(self, name, whole_number(name, getattr(self, name), least))
+
+    def _check_real_numbers(self, *names: str, may_be_zero: bool) -> None:
+        """Raise if one of these options is negative, infinite or no number."""
+        for name in names:
+            value = getattr(self, name)
+            if value is None:
+                continue
+            number = float(value) if isinstance(value, Real) else math.nan
+            if not (0 < number < math.inf or (may_be_zero and number == 0)):
+                condition = "of at least 0" if may_be_zero else "above 0"
+                raise InputError(f"{name} must be a number {condition}, not {value!r}")
+            normalize(self, name, number)
+
+    def _check_metric(self) -> None:
+        from .kernels.choosing import METRICS  # only now, as it loads NumPy
+
+        if self.packed_bits and self.metric not in ("hamming", "jaccard"):
+            raise InputError("packed bits need --metric hamming or jaccard")
+        if callable(self.metric):
+            return
+        _check_choice("metric", self.metric, [*METRICS, "precomputed"])
+        is_scalable = not self.is_table_of_costs and METRICS[self.metric].scalable
+        if self.scale != "none" and not is_scalable:
+            raise InputError(
+                f"scale has no meaning with {self.metric}, which depends on the values as they "
+                "are; leave one of the two out"
+            )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options(ReadingOptions):
+    """The options of one fit."""
+
+    k: int | None = None
+    algorithm: str = "mrg"
     radius: float | None = None
     outliers: int | float | str = 0
     weights: WeightChoice = None
@@ -97,11 +143,8 @@ class Options:
     gap: float = 0.01
     max_passes: int = 10
     time_limit: float | None = None
-    partitions: int | None = None
-    capacity: int | None = None
     epsilon: float = 0.1
     phi: float = 8.0
-    seed: int = 0
     start: int | None = None
 
     @classmethod
@@ -116,24 +159,18 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.pairs is not None:
-            _normalize(self, "pairs", pair_names(self.pairs))
+            normalize(self, "pairs", pair_names(self.pairs))
         if self._table_options and self.metric == Options.metric:
-            _normalize(self, "metric", "precomputed")
-        for name in _FLAGS:
-            _normalize(self, name, bool(getattr(self, name)))
+            normalize(self, "metric", "precomputed")
+        super().__post_init__()
+        normalize(self, "refine", bool(self.refine))
         self._check_numbers()
         _check_choice("algorithm", self.algorithm, ALGORITHMS)
-        _check_choice("scale", self.scale, SCALES)
         if self.table is not None:
             _check_choice("table", self.table, TABLE_KINDS)
-        self._check_metric()
         self._check_combinations()
         self._check_start()
         self.outlier_count(None)
-
-    @property
-    def is_table_of_costs(self) -> bool:
-        return self.metric == "precomputed"
 
     @property
     def _table_options(self) -> list[str]:
@@ -165,19 +202,13 @@ class Options:
         return weight
 
     def _check_numbers(self) -> None:
-        for name, least in _LEAST_WHOLE_NUMBER.items():
-            value = getattr(self, name)
-            if value is not None:
-                _normalize(self, name, whole_number(name, value, least))
-        for name in _NON_NEGATIVE_NUMBERS + _POSITIVE_NUMBERS:
-            value = getattr(self, name)
-            if value is not None:
-                may_be_zero = name in _NON_NEGATIVE_NUMBERS
-                _normalize(self, name, _real_number(name, value, may_be_zero=may_be_zero))
+        self._check_whole_numbers(k=1, max_passes=1, start=0)
+        self._check_real_numbers("radius", "gap", "time_limit", may_be_zero=True)
+        self._check_real_numbers("epsilon", "phi", may_be_zero=False)
         for name in ("similarity", "no_route"):
             value = getattr(self, name)
             if value is not None:
-                _normalize(self, name, _finite_number(name, value))
+                normalize(self, name, _finite_number(name, value))
         if self.k is None and self.radius is None:
             raise InputError("give k, the number of centers, or a radius to reach")
         if self.k is not None and self.k > MAX_CENTERS:
@@ -185,24 +216,7 @@ class Options:
         if self.epsilon >= 1:
             raise InputError(f"epsilon must lie between 0 and 1, not {self.epsilon}")
 
-    def _check_metric(self) -> None:
-        from .kernels.choosing import METRICS  # only now, as it loads NumPy
-
-        if self.packed_bits and self.metric not in ("hamming", "jaccard"):
-            raise InputError("packed bits need --metric hamming or jaccard")
-        if callable(self.metric):
-            return
-        _check_choice("metric", self.metric, [*METRICS, "precomputed"])
-        is_scalable = not self.is_table_of_costs and METRICS[self.metric].scalable
-        if self.scale != "none" and not is_scalable:
-            raise InputError(
-                f"scale has no meaning with {self.metric}, which depends on the values as they "
-                "are; leave one of the two out"
-            )
-
     def _check_combinations(self) -> None:
-        if self.columns is not None and self.exclude_columns is not None:
-            raise InputError("give columns or exclude_columns, not both")
         if self.pairs is not None and not self.is_table_of_costs:
             raise InputError("pairs hold their own costs; leave the metric out")
         if self._table_options and not self.is_table_of_costs:
@@ -248,14 +262,14 @@ class Dialect:
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
-            _normalize(self, "delimiter", _delimiter_character(self.delimiter))
+            normalize(self, "delimiter", _delimiter_character(self.delimiter))
         if self.decimal is not None:
             _check_choice("decimal mark", self.decimal, (".", ","))
         # True and False, as Spark's own reader takes them, are the same as 1 and 0 here.
         if self.header is not None and not isinstance(self.header, bool):
             whole_number("header", self.header, 0)
         if self.encoding is not None:
-            _normalize(self, "encoding", _codec_name(self.encoding))
+            normalize(self, "encoding", _codec_name(self.encoding))
 
 
 def pair_names(pairs: str | Sequence[str]) -> tuple[str, ...]:
@@ -275,23 +289,13 @@ def whole_number(name: str, value: object, least: int) -> int:
     raise InputError(f"{name} must be a whole number{condition}, not {value!r}")
 
 
-def _real_number(name: str, value: object, *, may_be_zero: bool) -> float:
-    """Return an option's value as a float, or raise if it is negative, infinite or no number."""
-    if isinstance(value, Real):
-        number = float(value)
-        if 0 < number < math.inf or (may_be_zero and number == 0):
-            return number
-    condition = "of at least 0" if may_be_zero else "above 0"
-    raise InputError(f"{name} must be a number {condition}, not {value!r}")
-
-
 def _finite_number(name: str, value: object) -> float:
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
     raise InputError(f"{name} must be a finite number, not {value!r}")
 
 
-def _normalize(options: Options | Dialect, name: str, value: object) -> None:
+def normalize(options: ReadingOptions | Dialect, name: str, value: object) -> None:
     """Replace a field of a frozen dataclass by its standard form, while that is being made."""
     object.__setattr__(options, name, value)
 

@@ -10,7 +10,7 @@ import os
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
@@ -78,12 +78,13 @@ def fit(args: Namespace) -> Printout:
 
 def thin(args: Namespace) -> Printout:
     """Write the rows that are kept, by radius or by count."""
-    from ..thinning.options import FIT_OPTIONS, ThinOptions
+    from ..thinning.options import ThinOptions
     from ..thinning.output import Output
     from ..thinning.thin import open_columns
 
-    names = ("radius", "keep", "priority", "group_by", "recall", *FIT_OPTIONS)
-    options = ThinOptions.of(**{name: getattr(args, name) for name in names})
+    options = ThinOptions.of(
+        **{each.name: getattr(args, each.name) for each in fields(ThinOptions)}
+    )
     invocation = Invocation(args)
     source = invocation.open_source()
     if args.pairs is not None or source.is_table_of_costs:

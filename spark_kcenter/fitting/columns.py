@@ -8,7 +8,7 @@ from ..kernels.choosing import make_metric, metric_class
 from ..kernels.layouts import Content
 from ..kernels.sparse_metrics import SPARSE_METRICS
 from ..limits import MAX_DIMENSION
-from ..options import ColumnChoice, Options
+from ..options import ColumnChoice, ReadingOptions
 from ..problem.costs import Distances
 from ..reading.attributes import Attribute
 from ..reading.columns import Selection, resolve_choice
@@ -17,14 +17,14 @@ from ..reading.sources.base import Source
 
 
 def choose_site_columns(
-    source: Source, options: Options, attributes: Sequence[Attribute] = ()
+    source: Source, options: ReadingOptions, attributes: Sequence[Attribute] = ()
 ) -> Selection:
     """Return the columns of a wide table of costs that are its sites."""
     return _select(source, options, Content.COSTS, attributes)
 
 
 def choose_columns(
-    source: Source, options: Options, attributes: Sequence[Attribute] = ()
+    source: Source, options: ReadingOptions, attributes: Sequence[Attribute] = ()
 ) -> tuple[Selection, Distances]:
     """Return the columns of points and their distances, not yet scaled. This makes no pass.
 
@@ -41,7 +41,7 @@ def choose_columns(
 
 
 def _select(
-    source: Source, options: Options, content: Content, attributes: Sequence[Attribute]
+    source: Source, options: ReadingOptions, content: Content, attributes: Sequence[Attribute]
 ) -> Selection:
     """Take the columns that the options choose, or that `read_points` did, or the default."""
     include, exclude = options.columns, options.exclude_columns
@@ -91,7 +91,7 @@ def _is_stored_sparsely(source: Source, selection: Selection) -> bool:
     return source.is_sparse or is_one_sparse_column
 
 
-def _works_on_sparse_rows(options: Options) -> bool:
+def _works_on_sparse_rows(options: ReadingOptions) -> bool:
     has_sparse_form = isinstance(options.metric, str) and options.metric in SPARSE_METRICS
     return has_sparse_form and options.scale == "none" and not options.packed_bits
 

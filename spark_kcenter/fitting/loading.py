@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..algorithms.scaling import measure_scaling
 from ..kernels.choosing import make_metric
 from ..kernels.metrics import Euclidean
-from ..options import Options
+from ..options import ReadingOptions
 from ..problem.costs import Costs, Distances
 from ..reading.columns import Selection
 from ..reading.load import Loaded, load
@@ -19,7 +19,7 @@ def load_and_scale(
     engine: Engine,
     selection: Selection,
     costs: Costs,
-    options: Options,
+    options: ReadingOptions,
     row_type: Callable[..., Rows] = Rows,
 ) -> tuple[Loaded, Costs]:
     """Load the rows as `load` does. Return them, and the costs with the scaling."""

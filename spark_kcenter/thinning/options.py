@@ -5,22 +5,9 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError, warn
-from ..options import Options, parse_amount
+from ..options import Options, ReadingOptions, normalize, parse_amount
 
 DEFAULT_RECALL = 0.99
-
-# The options that thinning shares with a fit.
-FIT_OPTIONS = (
-    "metric",
-    "scale",
-    "packed_bits",
-    "columns",
-    "exclude_columns",
-    "skip_bad_rows",
-    "partitions",
-    "capacity",
-    "seed",
-)
 
 
 @dataclass(frozen=True)
@@ -50,56 +37,40 @@ class Quota:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ThinOptions:
-    """The options of one run. Exactly one of `radius` and `quota` is given.
+class ThinOptions(ReadingOptions):
+    """The options of one run. Exactly one of `radius` and `keep` is given.
 
     Attributes:
-        priority, group_by: columns or values, as the user gave them, or None.
+        priority, group_by: columns or values, as the user gave them.
         recall: the share of the rows that could be dropped which a search by radius aims to find.
-        shared: the options that a fit has too. Only those in `FIT_OPTIONS` count.
     """
 
-    radius: float | None
-    quota: Quota | None
-    priority: Any
-    group_by: Any
-    recall: float
-    shared: Options
+    radius: float | None = None
+    keep: Quota | None = None
+    priority: Any = None
+    group_by: Any = None
+    recall: float = DEFAULT_RECALL
 
     @classmethod
-    def of(
-        cls,
-        *,
-        radius: float | None = None,
-        keep: object = None,
-        priority: Any = None,
-        group_by: Any = None,
-        recall: object = None,
-        **others: Any,
-    ) -> "ThinOptions":
+    def of(cls, **given: Any) -> "ThinOptions":
         """Make options from a user's keywords, where None stands for the default."""
-        if (radius is None) == (keep is None):
-            raise InputError("give either a radius, or keep: a count, or a share such as 10%")
-        for name in others:
-            if name not in FIT_OPTIONS:
-                is_of_fit = name in [field.name for field in fields(Options)]
-                hint = "; it is one of a fit" if is_of_fit else ""
-                raise InputError(f"thin has no option {name!r}{hint}")
-        # `Options` checks the radius, and wants one if it has no k.
-        shared = Options.of(radius=0.0 if radius is None else radius, **others)
-        if shared.is_table_of_costs:
-            raise InputError("thin takes points; for a table of costs, use fit with a radius")
+        for name in given.keys() - {field.name for field in fields(cls)}:
+            is_of_fit = name in [field.name for field in fields(Options)]
+            hint = "; it is one of a fit" if is_of_fit else ""
+            raise InputError(f"thin has no option {name!r}{hint}")
+        if given.get("keep") is not None:
+            given["keep"] = Quota.parse(given["keep"])
+        return cls(**{name: value for name, value in given.items() if value is not None})
 
-        recall = DEFAULT_RECALL if recall is None else recall
-        if not isinstance(recall, Real) or not 0 < float(recall) <= 1:
-            raise InputError(f"recall must be above 0 and at most 1, not {recall!r}")
-        if keep is not None and recall != DEFAULT_RECALL:
+    def __post_init__(self) -> None:
+        if (self.radius is None) == (self.keep is None):
+            raise InputError("give either a radius, or keep: a count, or a share such as 10%")
+        super().__post_init__()
+        self._check_real_numbers("radius", may_be_zero=True)
+        if self.is_table_of_costs:
+            raise InputError("thin takes points; for a table of costs, use fit with a radius")
+        if not isinstance(self.recall, Real) or not 0 < float(self.recall) <= 1:
+            raise InputError(f"recall must be above 0 and at most 1, not {self.recall!r}")
+        normalize(self, "recall", float(self.recall))
+        if self.keep is not None and self.recall != DEFAULT_RECALL:
             warn("recall has no effect without a radius")
-        return cls(
-            radius=None if radius is None else shared.radius,
-            quota=None if keep is None else Quota.parse(keep),
-            priority=priority,
-            group_by=group_by,
-            recall=float(recall),
-            shared=shared,
-        )

@@ -98,15 +98,15 @@ def open_columns(source: Source, options: ThinOptions) -> tuple[Source, Selectio
         priority, source = open_attribute(Number, "priority", options.priority, source)
     if options.group_by is not None:
         group, source = open_attribute(Label, "group", options.group_by, source)
-    return source, *choose_columns(source, options.shared, (priority, group))
+    return source, *choose_columns(source, options, (priority, group))
 
 
 def _thin(
     source: Source, engine: Engine, selection: Selection, costs: Distances, options: ThinOptions
 ) -> Thinning:
     if source.is_user_query:
-        source = PinnedQuery(source, engine, options.shared.partitions)
-    loaded, scaled = load_and_scale(source, engine, selection, costs, options.shared, RankedRows)
+        source = PinnedQuery(source, engine, options.partitions)
+    loaded, scaled = load_and_scale(source, engine, selection, costs, options, RankedRows)
     assert isinstance(scaled, Distances)
     # No result here depends on the input's machines, and the rounds move rows between tasks.
     data: Dataset[RankedRows] = loaded.data.with_machines(None)  # type: ignore[assignment]
@@ -139,19 +139,19 @@ def _find_drops(
     data: Dataset[RankedRows], metric: Metric, options: ThinOptions
 ) -> tuple[Dropped, bool, float | None]:
     """Return the drops, whether they are exact, and the estimated recall if there is a radius."""
-    seed = options.shared.seed
-    capacity = options.shared.capacity or _default_capacity(data)
+    seed = options.seed
+    capacity = options.capacity or _default_capacity(data)
     if options.group_by is None:
         sizes = {0: data.n}
-    elif options.quota is None:
+    elif options.keep is None:
         sizes = count_large_groups(data, least_unhashed_size(capacity), seed)
     else:
         sizes = count_large_groups(
             data, min(least_unhashed_size(capacity), LEAST_PICKS_TO_CUT), seed
         )
 
-    if options.quota is not None:
-        dropped, exact = thin_by_count(data, sizes, options.quota, metric, capacity, seed)
+    if options.keep is not None:
+        dropped, exact = thin_by_count(data, sizes, options.keep, metric, capacity, seed)
         return dropped, exact, None
     assert options.radius is not None
     index, recall = index_with_recall(
@@ -170,7 +170,7 @@ def _default_capacity(data: Dataset[RankedRows]) -> int:
 
 def _warn_of_surprises(summary: Summary, options: ThinOptions) -> None:
     warn_of_skipped(summary.skipped)
-    if options.quota is not None and summary.n < options.quota.amount < np.inf:
+    if options.keep is not None and summary.n < options.keep.amount < np.inf:
         warn(f"there are only {summary.n:,} rows, so all are kept")
 
 
