@@ -68,7 +68,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "boxes for the bound",
         partial(gon, cloud[:20_000], 5000, candidates=cloud),
-        replacing("radius_index.tree._LEAST_POINTS", UNREACHABLE),
+        replacing("radius_index.boxes._LEAST_POINTS", UNREACHABLE),
     )
     yield Case(
         "the screen",

@@ -21,7 +21,7 @@ _DIGIT_VALUES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class _Distances(RowAligned):
+class _RowDistances(RowAligned):
     """The (n, 4) digits of each row's distance to its nearest center, and the (n,) weights."""
 
     digits: Array  # the leading one first
@@ -51,7 +51,7 @@ def radius_without_outliers(model: Model, data: Dataset[Rows], formula: Formula)
     return float(np.array(known, ">u2").view(">f8")[0])
 
 
-def _measure(rows: Rows, centers: ModelPoints, formula: Formula) -> _Distances:
+def _measure(rows: Rows, centers: ModelPoints, formula: Formula) -> _RowDistances:
     if isinstance(formula, SparseTableFormula):
         distances = formula.to_nearest_site(centers.points, rows.points)
     else:
@@ -59,10 +59,12 @@ def _measure(rows: Rows, centers: ModelPoints, formula: Formula) -> _Distances:
         for positions, near in positions_to_measure(rows.points, centers, 0.0, formula):
             distances[positions] = formula.to_nearest_site(near.points, rows.points[positions])
     never_negative = np.abs(distances)  # as rounding can make 1 - cos
-    return _Distances(never_negative.astype(">f8").view(">u2").reshape(-1, _DIGITS), rows.weights)
+    return _RowDistances(
+        never_negative.astype(">f8").view(">u2").reshape(-1, _DIGITS), rows.weights
+    )
 
 
-def _weigh_next_digits(block: _Distances, known: list[int]) -> Array:
+def _weigh_next_digits(block: _RowDistances, known: list[int]) -> Array:
     shares_known = (block.digits[:, : len(known)] == known).all(axis=1)
     digits = block.digits[shares_known, len(known)]
     return np.bincount(digits, block.weights[shares_known], _DIGIT_VALUES)

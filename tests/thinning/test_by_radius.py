@@ -9,7 +9,7 @@ from scipy import sparse
 from spark_kcenter import KCenterWarning, gon, thin
 from spark_kcenter.algorithms.variants import within_radius
 from spark_kcenter.kernels.metrics import Euclidean
-from spark_kcenter.kernels.radius_index.cells import Cells
+from spark_kcenter.kernels.radius_index.cells import VoronoiCells
 from spark_kcenter.thinning import thin as thinning
 from spark_kcenter.thinning.by_radius import box_round, cell_round, recall, sweep
 
@@ -187,7 +187,7 @@ def test_a_round_of_cells_gives_the_plain_loops_rows_for_the_pairs_found(seed, m
     points = originals[random.integers(700, size=1500)] + random.normal(0, 0.1, (1500, 12))
     priority = random.integers(3, size=1500)
     groups = random.random(1500) < 0.02
-    index = Cells(Euclidean(12), 0.55, originals[:3], visits_per_row=3)
+    index = VoronoiCells(Euclidean(12), 0.55, originals[:3], visits_per_row=3)
     monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
     monkeypatch.setattr(cell_round, "hold", lambda blocks, _: (list(blocks), True))
 
@@ -202,7 +202,7 @@ def test_a_round_of_cells_gives_the_plain_loops_rows_for_the_pairs_found(seed, m
 def test_a_round_of_cells_leaves_chains_across_borders_waiting(seed, monkeypatch, steps):
     random = np.random.default_rng(seed)
     points = random.random((3000, 2))
-    index = Cells(Euclidean(2), 0.014, random.random((400, 2)), visits_per_row=8)
+    index = VoronoiCells(Euclidean(2), 0.014, random.random((400, 2)), visits_per_row=8)
     rows, columns = (distances(points, points) <= 0.014).nonzero()
     assert index.visits_needed(points[rows], points[columns]).max() <= 8
     monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
@@ -217,7 +217,7 @@ def test_a_cell_that_every_row_visits_is_shared_among_machines(monkeypatch, rand
     points = topics[random.integers(20, size=2000)] + random.normal(0, 0.5, (2000, 20))
     points[:400] = points[400:800] + 0.01
     points[-20:] = random.normal(0, 0.01, (20, 20))
-    index = Cells(Euclidean(20), 0.2, np.vstack([topics, np.zeros(20)]), visits_per_row=2)
+    index = VoronoiCells(Euclidean(20), 0.2, np.vstack([topics, np.zeros(20)]), visits_per_row=2)
     monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
 
     result = thin(points, 0.2, capacity=500)
@@ -226,7 +226,7 @@ def test_a_cell_that_every_row_visits_is_shared_among_machines(monkeypatch, rand
 
 
 def test_a_slow_fit_points_to_thin(monkeypatch, random):
-    monkeypatch.setattr(within_radius, "_SLOW_CENTERS_IN_FEW_DIMENSIONS", 100)
+    monkeypatch.setattr(within_radius, "SLOW_CENTERS_IN_FEW_DIMENSIONS", 100)
     points = random.random((300, 2))
     assert gon(points, radius=0.3).k < 100
     with pytest.warns(KCenterWarning, match="about 300 centers.*thin is far faster"):

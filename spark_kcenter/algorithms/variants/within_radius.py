@@ -34,7 +34,7 @@ _PROBED_ROWS = 128  # whose neighbours are counted, to estimate the number of ce
 _PROBE_DEVIATIONS = 3  # by which the outliers among them may be more than expected
 _ESTIMATE_MARGIN = 1.25  # by which that estimate must pass the limit, as it is from a sample
 # From where a run takes about a minute, and thinning would take seconds.
-_SLOW_CENTERS_IN_FEW_DIMENSIONS = 200_000
+SLOW_CENTERS_IN_FEW_DIMENSIONS = 200_000
 _SLOW_WORK = 2**40  # multiply-adds
 _MANY_CENTERS = 10_000  # with fewer, the time goes to the rows, which thinning must read too
 
@@ -154,7 +154,7 @@ def check_the_prospects(
 
 def _is_slow(n: int, centers: float, metric: Metric) -> bool:
     if metric.is_low_dimensional:
-        return centers > _SLOW_CENTERS_IN_FEW_DIMENSIONS
+        return centers > SLOW_CENTERS_IN_FEW_DIMENSIONS
     return centers > _MANY_CENTERS and n * centers * metric.cost > _SLOW_WORK
 
 

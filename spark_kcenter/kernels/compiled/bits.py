@@ -53,7 +53,7 @@ _FLOAT32_MARGIN = 1.00001
 _ABOVE_ANY_KEY = 2
 
 
-class _Rows(NamedTuple):
+class _PackedRows(NamedTuple):
     """The points, and what is known of their nearest centers."""
 
     words: Array  # (n, words + 1), uint64: each row's bits, and then its size
@@ -82,7 +82,7 @@ class BitsTracker(Tracker):
         words = metric.embed(points)
         formula = metric.bit_formula
         assert formula is not None, "this tracker is only for metrics on packed rows"
-        self._rows = _Rows(
+        self._rows = _PackedRows(
             words=words,
             upper_bounds=np.full(n, np.inf),
             labels=np.zeros(n, np.int32),
@@ -185,7 +185,7 @@ def _store_centers(centers: _Centers, first_label: int, words: Array) -> None:
 
 @compiled
 def _pick(
-    rows: _Rows,
+    rows: _PackedRows,
     centers: _Centers,
     center_count: int,
     runner_up_key: float,
@@ -225,7 +225,7 @@ class _Scratch(NamedTuple):
 
 @compiled
 def _scan(
-    rows: _Rows,
+    rows: _PackedRows,
     centers: _Centers,
     center_count: int,
     runner_up_key: float,
@@ -269,7 +269,7 @@ def _scan(
 
 @inlined
 def _catch_up_row(
-    rows: _Rows,
+    rows: _PackedRows,
     row: int,
     centers: _Centers,
     center_count: int,
@@ -347,7 +347,7 @@ def _count_shared_by_slices(sliced: Array, group: int, size: int, scratch: _Scra
 
 @inlined
 def _lanes_within(
-    limit: float, rows: _Rows, size: int, center_sizes: Array, first_label: int, shared: Array
+    limit: float, rows: _PackedRows, size: int, center_sizes: Array, first_label: int, shared: Array
 ) -> Integer:
     """Return a word with a bit set for each lane of a group whose key may be within the limit.
 
@@ -365,7 +365,7 @@ def _lanes_within(
 
 
 @inlined
-def _exact_key(rows: _Rows, row_size: int, center_size: float, shared: float) -> float:
+def _exact_key(rows: _PackedRows, row_size: int, center_size: float, shared: float) -> float:
     """Return the float64 key of a pair. Two empty rows are at 0."""
     union = row_size + np.float64(center_size) - shared
     divisor = max(union, 1.0) if rows.is_jaccard else rows.hamming_divisor

@@ -42,7 +42,7 @@ _LOW, _HIGH = range(2)  # the corners of a box
 _ROOT = -1  # the last node
 
 
-class _Tree(NamedTuple):
+class _BucketTree(NamedTuple):
     """The state of a tracker. Nodes are numbered level by level, from the buckets to the root."""
 
     level_starts: Array  # each level's first node, and then the number of nodes
@@ -114,7 +114,7 @@ class TreeTracker(Tracker):
         return picks[:made], keys[:made]
 
 
-def _build_tree(coordinates: Array) -> _Tree:
+def _build_tree(coordinates: Array) -> _BucketTree:
     """Return the tree of these points, with no centers yet."""
     n, d = coordinates.shape
     order = curve_order(coordinates, coder=lambda subset, grid: _z_codes(read_only(subset), grid))
@@ -125,7 +125,7 @@ def _build_tree(coordinates: Array) -> _Tree:
     node_count = sum(level_sizes)
     slot_count = bucket_count * _BUCKET_SIZE
     order = np.concatenate([order, order[-1:].repeat(slot_count - n)])
-    tree = _Tree(
+    tree = _BucketTree(
         level_starts=np.cumsum([0, *level_sizes]),
         boxes=np.empty((node_count, 2, d)),
         largest_keys=np.full(node_count, np.inf),
@@ -157,7 +157,7 @@ def _z_codes(coordinates: Array, grid: CurveGrid) -> Array:
 
 
 @compiled
-def _fill_tree(tree: _Tree, coordinates: Array) -> None:
+def _fill_tree(tree: _BucketTree, coordinates: Array) -> None:
     """Copy the coordinates into the buckets, and work out the boxes from the buckets up."""
     boxes = tree.boxes
     columns = tree.columns
@@ -195,7 +195,12 @@ def _fill_tree(tree: _Tree, coordinates: Array) -> None:
 
 @compiled
 def _add_then_pick(
-    tree: _Tree, centers: Array, first_label: int, least: float, picks: Array, pick_keys: Array
+    tree: _BucketTree,
+    centers: Array,
+    first_label: int,
+    least: float,
+    picks: Array,
+    pick_keys: Array,
 ) -> int:
     """Add the centers, then pick until `picks` is full or the largest key is below `least`.
 
@@ -235,7 +240,7 @@ def _add_then_pick(
 
 
 @inlined
-def _walk_down(tree: _Tree, walk: _Walk, center_count: int, first_label: int) -> None:
+def _walk_down(tree: _BucketTree, walk: _Walk, center_count: int, first_label: int) -> None:
     """Take the new centers to each bucket that they may matter to, and update the nodes above."""
     nodes = walk.nodes
     next_children = walk.next_children
@@ -275,7 +280,7 @@ def _walk_down(tree: _Tree, walk: _Walk, center_count: int, first_label: int) ->
 
 
 @inlined
-def _update_parent(tree: _Tree, parent: int, first_child: int, children_end: int) -> None:
+def _update_parent(tree: _BucketTree, parent: int, first_child: int, children_end: int) -> None:
     """Give a node the farthest point of its children. A tie goes to the lowest position."""
     largest_keys = tree.largest_keys
     slots = tree.farthest_slots
@@ -292,7 +297,7 @@ def _update_parent(tree: _Tree, parent: int, first_child: int, children_end: int
 
 
 @inlined
-def _filter_candidates(tree: _Tree, walk: _Walk, node: int, parent_level: int) -> Integer:
+def _filter_candidates(tree: _BucketTree, walk: _Walk, node: int, parent_level: int) -> Integer:
     """List those of the parent's candidates that may matter to a node, and return their number."""
     boxes = tree.boxes
     centers = walk.centers
@@ -330,7 +335,7 @@ def _filter_candidates(tree: _Tree, walk: _Walk, node: int, parent_level: int) -
 
 @inlined
 def _update_bucket(
-    tree: _Tree, walk: _Walk, first_label: int, bucket: int, candidate_count: int
+    tree: _BucketTree, walk: _Walk, first_label: int, bucket: int, candidate_count: int
 ) -> None:
     """Compare a bucket's points with its candidates, and find its farthest point again."""
     # The centers inside the box go first, as few of the others still matter after them.
@@ -349,7 +354,9 @@ def _update_bucket(
 
 
 @inlined
-def _compare_bucket(tree: _Tree, walk: _Walk, bucket: int, center: int, first_label: int) -> None:
+def _compare_bucket(
+    tree: _BucketTree, walk: _Walk, bucket: int, center: int, first_label: int
+) -> None:
     """Update the keys and labels of a bucket's points for one center, and the runner-up key."""
     columns = tree.columns
     keys = tree.keys
@@ -381,7 +388,7 @@ def _compare_bucket(tree: _Tree, walk: _Walk, bucket: int, center: int, first_la
 
 
 @inlined
-def _farthest_slot(tree: _Tree, bucket: int) -> int:
+def _farthest_slot(tree: _BucketTree, bucket: int) -> int:
     """Return the slot of a bucket's largest key. A tie goes to the lowest position."""
     keys = tree.keys
     positions = tree.positions

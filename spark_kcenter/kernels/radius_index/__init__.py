@@ -2,9 +2,10 @@
 
     base.py      `RadiusIndex`: the questions, answered by comparing all pairs. Start here
     tiles.py     the arithmetic of comparing, which every kind shares
-    tree.py      `Tree`, for a p-norm in few dimensions: rules out pairs by bounding boxes
-    grid.py      `Grid`, a `Tree` that has compiled loops for Euclidean points
-    cells.py     `Cells`, for many dimensions: finds nearly all pairs, by Voronoi cells
+    boxes.py     `Boxes`, for a p-norm in few dimensions: rules out pairs by bounding boxes
+    tree.py      `Tree`, which is `Boxes` but finds few pairs faster, by SciPy's k-d tree
+    grid.py      `Grid`, which is a `Tree` but has compiled loops for Euclidean points
+    cells.py     `VoronoiCells`, for many dimensions: finds nearly all pairs, by Voronoi cells
     choosing.py  which kind suits a metric
 
 To add a kind, subclass `RadiusIndex` in a new file of this folder, and return it from choosing.py.

@@ -166,8 +166,8 @@ class RadiusIndex:
     ) -> None:
         """Give tiles that hold every pair whose key is at most `key`, and no pair twice.
 
-        No near pair's key may be above that by more than `tolerance`. With `lower_half`, a pair
-        may be left out if its point's position is below its target's.
+        No near pair's key may be above that by more than `tolerance`. With `lower_half`, the
+        points are the targets, and a pair may be left out if its row is below its column.
         """
 
         def compare(comparer: Comparer, positions: Array, columns: Array) -> None:

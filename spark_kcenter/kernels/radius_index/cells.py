@@ -38,7 +38,7 @@ class Visits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(RadiusIndex):
+class VoronoiCells(RadiusIndex):
     """May miss pairs, but not in lists or weights. The metric must be Euclidean, or the like.
 
     Attributes:

@@ -1,99 +1,50 @@
-"""Ruling out pairs by bounding boxes, which suits a p-norm in few dimensions.
+"""Finding pairs with SciPy's k-d tree, which is fastest in few dimensions if pairs are few.
 
-The points are sorted along a space-filling curve, so that a run of them has a small bounding box.
-A run is compared only with the targets that are near its box. A long run is cut into shorter ones,
-each of which keeps fewer of those targets. That is a walk down a tree, which is never built.
+The tree returns all its pairs at once, and has no weights. Where the pairs would fill the memory,
+and for lists and weights, this kind does as `Boxes` does.
 """
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, slices
-from ..curve import curve_order
-from ..threads import in_threads
-from .base import LOOSE_TOLERANCE, OnTile, RadiusIndex
+from .base import OnPairs
+from .boxes import Boxes
 
-MOST_DIMENSIONS = 8  # in more, nearly every target is near every box
-
-# Points and targets from which boxes rule out more than their calls cost.
-_LEAST_POINTS = 2**10
-_LEAST_TARGETS = 2**8
-# In 5 dimensions or more, boxes are so loose that it takes this many points to beat products.
-_LEAST_POINTS_BESIDE_PRODUCTS = 2**14
-# Points in a leaf, if points and targets are equally many. A larger leaf takes in more targets, and
-# a smaller one more calls; the two costs balance at a size that goes with the root of their ratio.
-_USUAL_LEAF_SIZE = 96
-_LEAST_LEAF_SIZE = 16
-_MOST_LEAF_SIZE = 1024
-_LEAVES_PER_COMPARER = 32  # which share the cost of preparing their points
-_CHILDREN = 4
-_NORM_ROUNDING = 1e-9  # share by which the distance to a box may be too large
+_MOST_PAIRS_PER_POINT = 32
+_SAMPLED_POINTS = 2**11  # enough to meet any heap of points whose pairs would fill the memory
+_POINTS_PER_QUERY = 2**17
 
 
-class Tree(RadiusIndex):
+class Tree(Boxes):
     """Misses no pair. The metric must have a `norm_order`."""
 
-    @property
-    def work_per_pair(self) -> float:
-        return 0.0  # as the work goes with the points
-
-    def _compare(
-        self,
-        points: Array,
-        targets: Array,
-        on_tile: OnTile,
-        key: float,
-        tolerance: float,
-        *,
-        lower_half: bool = False,
+    def _find_pairs(
+        self, points: Array, targets: Array, on_pairs: OnPairs, *, lower_half: bool
     ) -> None:
-        if not self._boxes_pay(len(points), len(targets)):
-            super()._compare(points, targets, on_tile, key, tolerance, lower_half=lower_half)
+        p = self.metric.norm_order
+        tree = self._tree(targets)
+        if len(points) * len(targets) > _SAMPLED_POINTS**2:
+            sample = self._tree(np.random.default_rng(0).choice(points, _SAMPLED_POINTS))
+            if sample.count_neighbors(tree, self._reach, p) > _MOST_PAIRS_PER_POINT * sample.n:
+                super()._find_pairs(points, targets, on_pairs, lower_half=lower_half)
+                return
+
+        def give_true_pairs(rows: Array, columns: Array) -> None:
+            is_within = self.metric.paired_keys(points, rows, targets, columns) <= self.key
+            on_pairs(rows[is_within], columns[is_within])
+
+        if lower_half:
+            columns, rows = tree.query_pairs(self._reach, p, output_type="ndarray").T
+            give_true_pairs(rows, columns)
             return
-        coordinates = self.metric.embed(points)
-        target_coordinates = self.metric.embed(targets)
-        wanted_size = _USUAL_LEAF_SIZE * (len(points) / len(targets)) ** 0.5
-        leaf_size = int(np.clip(wanted_size, _LEAST_LEAF_SIZE, _MOST_LEAF_SIZE))
-        # Float32 may leave all of a leaf's pairs in doubt, and here float64 costs little more.
-        tolerance = min(tolerance, LOOSE_TOLERANCE * key)
+        for part in slices(len(points), _POINTS_PER_QUERY):
+            of_part = self._tree(points[part])
+            found = of_part.sparse_distance_matrix(tree, self._reach, p, output_type="ndarray")
+            give_true_pairs(found["i"] + part.start, found["j"])
 
-        def near_box_of(rows: Array, columns: Array) -> Array:
-            inside = coordinates.take(rows, axis=0)
-            return columns[self._is_near_box(inside, target_coordinates.take(columns, axis=0))]
+    def _tree(self, points: Array) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and the compiled loops need none
 
-        def short_runs(rows: Array, columns: Array) -> Iterator[tuple[Array, Array]]:
-            columns = near_box_of(rows, columns)
-            if len(rows) <= _LEAVES_PER_COMPARER * leaf_size:
-                yield rows, columns
-            elif len(columns):
-                for child in np.array_split(rows, _CHILDREN):
-                    yield from short_runs(child, columns)
-
-        def compare_leaves(run: tuple[Array, Array]) -> None:
-            rows, columns = run
-            comparer = self._comparer(points, rows, len(targets), key, tolerance)
-            for leaf in slices(len(rows), leaf_size):
-                near = near_box_of(rows[leaf], columns)
-                if len(near):
-                    in_run = np.arange(leaf.start, leaf.stop)
-                    for tile in comparer.tiles(in_run, target_coordinates.take(near, axis=0), near):
-                        on_tile(tile)
-
-        in_threads(compare_leaves, short_runs(curve_order(coordinates), np.arange(len(targets))))
-
-    def _boxes_pay(self, point_count: int, target_count: int) -> bool:
-        least_points = _LEAST_POINTS
-        if self.metric.is_euclidean and not self.metric.is_low_dimensional:
-            least_points = _LEAST_POINTS_BESIDE_PRODUCTS
-        return point_count > least_points and target_count > _LEAST_TARGETS
-
-    def _is_near_box(self, inside: Array, others: Array) -> Array:
-        """Return a mask of the `others` within the radius of the bounding box of `inside`."""
-        # With a row for each axis, NumPy's inner loops are long.
-        inside = np.ascontiguousarray(inside.T)
-        gaps = np.array(others.T, np.float64, order="C")
-        gaps -= gaps.clip(inside.min(axis=1, keepdims=True), inside.max(axis=1, keepdims=True))
-        with np.errstate(over="ignore"):  # a gap that overflows is far
-            norms = np.linalg.norm(gaps, self.metric.norm_order, axis=0)
-        return norms <= self.metric.norm(self.radius) * (1 + _NORM_ROUNDING)
+        return KDTree(self.metric.embed(points), balanced_tree=False, compact_nodes=False)

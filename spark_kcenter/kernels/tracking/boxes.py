@@ -21,7 +21,7 @@ _FANOUT = 8
 _ROUNDING_MARGIN = 1 + 1e-12
 
 
-class Candidates(NamedTuple):
+class NearbyCenters(NamedTuple):
     """Pairs of a box and a center that may be the nearest to some point in it.
 
     No point in box `boxes[i]` has a key below `lower_bounds[i]` to center `labels[i]`. Outside
@@ -33,23 +33,23 @@ class Candidates(NamedTuple):
     lower_bounds: Array
 
     @staticmethod
-    def empty() -> "Candidates":
-        return Candidates(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
+    def empty() -> "NearbyCenters":
+        return NearbyCenters(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
 
     @property
     def size(self) -> int:
         return len(self.boxes)
 
-    def where(self, mask: Array) -> "Candidates":
+    def where(self, mask: Array) -> "NearbyCenters":
         kept = mask.nonzero()[0]
-        return Candidates(self.boxes[kept], self.labels[kept], self.lower_bounds[kept])
+        return NearbyCenters(self.boxes[kept], self.labels[kept], self.lower_bounds[kept])
 
-    def within(self, upper_bounds: Array) -> "Candidates":
+    def within(self, upper_bounds: Array) -> "NearbyCenters":
         """Return the pairs that these upper bounds, one for each box, do not rule out."""
         return self.where(self.lower_bounds <= upper_bounds[self.boxes])
 
-    def joined(self, other: "Candidates") -> "Candidates":
-        return Candidates(*map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, other: "NearbyCenters") -> "NearbyCenters":
+        return NearbyCenters(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class BoxTree:
@@ -64,7 +64,7 @@ class BoxTree:
             low = level[0].min(axis=2)
             high = level[1].max(axis=2)
 
-    def descend(self, centers: Array, labels: Array, upper_bounds: Array) -> Candidates:
+    def descend(self, centers: Array, labels: Array, upper_bounds: Array) -> NearbyCenters:
         """Return the buckets that the centers with these labels may matter to.
 
         `centers` has the coordinates of all centers, as (d, centers). `upper_bounds` has one for
@@ -87,7 +87,7 @@ class BoxTree:
 
 def _step_down(
     parents: Array, labels: Array, centers: Array, corners: Array, upper_bounds: Array
-) -> Candidates:
+) -> NearbyCenters:
     """Test each center `labels[i]` against the children of `parents[i]`, and return what is left.
 
     `corners` is the children's level of the tree. Their `upper_bounds`, of shape
@@ -114,7 +114,7 @@ def _step_down(
     far_gaps = np.minimum(below_box.take(kept, axis=1), above_box.take(kept, axis=1))
     child_bounds = upper_bounds.ravel()
     np.minimum.at(child_bounds, children, _sum_of_squares(far_gaps) * _ROUNDING_MARGIN)
-    candidates = Candidates(children, labels[pairs], near_keys[kept] / _ROUNDING_MARGIN)
+    candidates = NearbyCenters(children, labels[pairs], near_keys[kept] / _ROUNDING_MARGIN)
     return candidates.within(child_bounds)
 
 

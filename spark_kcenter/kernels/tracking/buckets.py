@@ -29,7 +29,7 @@ from ..arrays import CACHE_VALUES, Array, slices, summed_squares
 from ..curve import curve_order
 from ..metrics import Metric
 from .base import Assignment
-from .boxes import BoxTree, Candidates
+from .boxes import BoxTree, NearbyCenters
 from .pools import LARGEST_POOL, PoolTracker
 
 # Points. It takes about that many to outweigh NumPy's cost for each row of an array.
@@ -82,8 +82,8 @@ class BucketTracker(PoolTracker):
         self.upper_bounds = np.full(bucket_count, np.inf)
         self.has_rough_keys = np.zeros(bucket_count, bool)
         self.centers = np.empty((coordinates.shape[1], 0))  # float64 coordinates, as (d, centers)
-        self.pending = Candidates.empty()
-        self.compared = Candidates.empty()
+        self.pending = NearbyCenters.empty()
+        self.compared = NearbyCenters.empty()
 
     @property
     def center_count(self) -> int:
@@ -203,7 +203,7 @@ class BucketTracker(PoolTracker):
         gaps -= columns.reshape(d, 1, -1)
         return summed_squares(gaps).reshape(*layers.shape, _BUCKET_SIZE)
 
-    def _exact_keys(self, slots: Array, candidates: Candidates) -> Array:
+    def _exact_keys(self, slots: Array, candidates: NearbyCenters) -> Array:
         """Return the key of the point in each slot. `candidates` must have all of its bucket's."""
         lists = _list_by_bucket(candidates.within(self.upper_bounds))
         columns = self.columns.reshape(len(self.columns), -1)
@@ -258,14 +258,14 @@ class _CandidateLists(NamedTuple):
     lengths: Array
 
 
-def _list_by_bucket(candidates: Candidates) -> _CandidateLists:
+def _list_by_bucket(candidates: NearbyCenters) -> _CandidateLists:
     lengths = np.bincount(candidates.boxes)
     packed = np.sort((candidates.boxes << _LABEL_BITS) | candidates.labels)
     labels = packed & (2**_LABEL_BITS - 1)
     return _CandidateLists(labels, lengths.cumsum() - lengths, lengths)
 
 
-def _in_layers(candidates: Candidates) -> Iterator[tuple[Array, Array]]:
+def _in_layers(candidates: NearbyCenters) -> Iterator[tuple[Array, Array]]:
     """Yield batches of buckets, each with its candidates' labels as (layers, buckets).
 
     Layer i holds each bucket's i-th candidate, and a bucket with too few repeats its last. To waste

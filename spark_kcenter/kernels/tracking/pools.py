@@ -44,7 +44,7 @@ class Floor(NamedTuple):
     ties: int
 
 
-class _Pool(NamedTuple):
+class _FarthestPoints(NamedTuple):
     """The farthest points of a tracker, by ascending position, with their exact keys."""
 
     positions: Array
@@ -82,7 +82,7 @@ class PoolTracker(Tracker):
             pick_keys += keys
         return np.array(picks, np.intp), np.array(pick_keys)
 
-    def _draw_pool(self, least: float) -> _Pool:
+    def _draw_pool(self, least: float) -> _FarthestPoints:
         """Return about `pool_size()` of the farthest points, none with a key below `least`."""
         size = self.pool_size()
         cutoff = least if len(self.points) <= size else max(self.cutoff(size), least)
@@ -90,13 +90,13 @@ class PoolTracker(Tracker):
         if len(positions) <= _TOLERATED_OVERSIZE * size:
             # Every point outside is below this key, so all in the pool win a tie.
             threshold_key = min(cutoff, keys.max(initial=0))
-            return _Pool(positions, keys, Floor(threshold_key, ties=len(positions)))
+            return _FarthestPoints(positions, keys, Floor(threshold_key, ties=len(positions)))
 
         ranked = largest(keys, size + 1)
         kept = np.sort(ranked[:-1])
         best_left_out = ranked[-1]
         threshold = Floor(keys[best_left_out], ties=int(kept.searchsorted(best_left_out)))
-        return _Pool(positions[kept], keys[kept], threshold)
+        return _FarthestPoints(positions[kept], keys[kept], threshold)
 
 
 def pick_in_pool(

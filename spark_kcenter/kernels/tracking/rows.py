@@ -43,7 +43,7 @@ _THREADS_FROM_VALUES = 2**23
 _BLAS_SPLITS_ABOVE = 10_000
 
 
-class _Batch(NamedTuple):
+class _CenterBatch(NamedTuple):
     """Rows, ascending, that are to be compared with all centers from `first_label` on."""
 
     first_label: int
@@ -119,7 +119,7 @@ class RowTracker(PoolTracker):
         rows = rows.compress(self.compared_counts.take(rows) < self.center_count)
         batch_size = self._batch_size(len(rows))
         batches = [
-            _Batch(group.first_label, group.rows[part])
+            _CenterBatch(group.first_label, group.rows[part])
             for group in self._group_by_progress(rows)
             for part in slices(len(group.rows), batch_size)
         ]
@@ -129,7 +129,7 @@ class RowTracker(PoolTracker):
         """Return how many of that many rows a thread takes at a time."""
         return min(max(row_count // _BATCH_COUNT, _SMALLEST_BATCH), _LARGEST_BATCH)
 
-    def _catch_up_batch(self, batch: _Batch, threshold: float | None) -> None:
+    def _catch_up_batch(self, batch: _CenterBatch, threshold: float | None) -> None:
         start, rows = batch
         while len(rows):
             stop = min(start + _CENTERS_AT_ONCE, self.center_count)
@@ -143,7 +143,7 @@ class RowTracker(PoolTracker):
                 rows = self._reaching(rows, threshold)
             start = stop
 
-    def _group_by_progress(self, rows: Array) -> list[_Batch]:
+    def _group_by_progress(self, rows: Array) -> list[_CenterBatch]:
         """Group the rows by the first center that they have missed.
 
         A small group joins the one before it, if repeating comparisons costs less than a call.
@@ -152,7 +152,7 @@ class RowTracker(PoolTracker):
         rows_per_progress = np.bincount(progress)
         first_labels = self._group_starts(rows_per_progress)
         if len(first_labels) < 2:
-            return [_Batch(first_label, rows) for first_label in first_labels]
+            return [_CenterBatch(first_label, rows) for first_label in first_labels]
 
         group_numbers = np.searchsorted(first_labels, np.arange(len(rows_per_progress)), "right")
         # NumPy sorts integers of up to 16 bits by radix, in linear time.
@@ -160,7 +160,9 @@ class RowTracker(PoolTracker):
         order = np.argsort(group_numbers.take(progress), kind="stable")
         group_ends = np.add.reduceat(rows_per_progress, first_labels).cumsum()
         groups = np.split(rows.take(order), group_ends[:-1])
-        return [_Batch(label, group) for label, group in zip(first_labels, groups, strict=True)]
+        return [
+            _CenterBatch(label, group) for label, group in zip(first_labels, groups, strict=True)
+        ]
 
     def _group_starts(self, rows_per_progress: Array) -> list[int]:
         """Return each group's first label, given how many rows have missed each center first."""

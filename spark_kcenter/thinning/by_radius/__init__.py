@@ -11,7 +11,7 @@ On many machines:
 
     rounds.py       choosing a kind of round, until the rows fit one machine; start here
     stage.py        what all rounds share
-    box_round.py    a round for few dimensions, on the boxes of boxes.py
+    box_round.py    a round for few dimensions, on the boxes of kd_partition.py
     cell_round.py   a round for many dimensions, on the machines that cell_layout.py chooses
     band_round.py   a round that suits any input, but in part runs on one machine
 

@@ -9,7 +9,7 @@ from ...kernels.radius_index.base import RadiusIndex
 from ...rows import concatenate_and_clear
 from ...runtime.dataset import Dataset
 from ..ranked import RankedRows
-from .boxes import Boxes
+from .kd_partition import KdPartition
 from .stage import Outcome, Stage, Visitors, hold
 from .sweep import thin_part
 
@@ -24,7 +24,7 @@ def box_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ran
     capacity = stage.capacity
     box_count = stage.machines_for(data.n)
     sample = uniform_sample(data, _SAMPLED_ROWS_PER_BOX * box_count, seed)
-    boxes = Boxes.around(sample, box_count, index, generator(seed))
+    boxes = KdPartition.around(sample, box_count, index, generator(seed))
 
     trial = sample[generator(seed).permutation(len(sample))[:_ROWS_TO_ESTIMATE_VISITS]]
     if len(boxes.visits(trial).rows) > _MOST_VISITS_PER_ROW * len(trial):

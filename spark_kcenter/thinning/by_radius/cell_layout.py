@@ -13,7 +13,7 @@ import numpy as np
 
 from ...algorithms.sampling import uniform_hash
 from ...kernels.arrays import Array
-from ...kernels.radius_index.cells import Cells, Visits
+from ...kernels.radius_index.cells import Visits, VoronoiCells
 from ...runtime.dataset import Dataset
 from ..ranked import RankedRows
 from .stage import MACHINE_FILL
@@ -35,11 +35,11 @@ class CellLayout:
     machines: Array
 
     @classmethod
-    def plan(cls, data: Dataset[RankedRows], index: Cells, capacity: int, seed: int) -> Self:
+    def plan(cls, data: Dataset[RankedRows], index: VoronoiCells, capacity: int, seed: int) -> Self:
         """Estimate the loads in one pass, and fill the machines in turn."""
         chance = min(1.0, _SAMPLED_ROWS_PER_MACHINE / capacity)
 
-        def loads_of(rows: RankedRows, shared_index: Cells) -> Array:
+        def loads_of(rows: RankedRows, shared_index: VoronoiCells) -> Array:
             loads = np.zeros((2, len(shared_index.centroids)))
             sample = rows.points[uniform_hash(rows.numbers, seed) < chance]
             if len(sample):

@@ -20,7 +20,7 @@ import numpy as np
 from ...kernels.arrays import Array, groups
 from ...kernels.metrics import Metric
 from ...kernels.radius_index.base import RadiusIndex
-from ...kernels.radius_index.cells import Cells
+from ...kernels.radius_index.cells import VoronoiCells
 from ...rows import AnnotatedRows, concatenate, concatenate_and_clear
 from ...runtime.dataset import Dataset
 from ..groups import on_each_machine
@@ -56,7 +56,7 @@ class _Met(AnnotatedRows):
 
 def cell_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[RankedRows]:
     """Return the rows that still wait."""
-    assert isinstance(stage.index, Cells)
+    assert isinstance(stage.index, VoronoiCells)
     index = stage.shared_index
     metric = stage.index.metric
     all_pairs = RadiusIndex(metric, stage.index.radius)
@@ -64,7 +64,7 @@ def cell_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ra
     layout = CellLayout.plan(data, stage.index, capacity, seed)
 
     def to_cells(rows: RankedRows) -> tuple[Visitors, Array]:
-        assert isinstance(index.value, Cells)
+        assert isinstance(index.value, VoronoiCells)
         visits = layout.to_pieces(index.value.visits(rows.points), rows.numbers)
         return Visitors.of(rows, visits), layout.machines[visits.cells]
 

@@ -14,8 +14,8 @@ from itertools import count
 import numpy as np
 
 from ...kernels.radius_index.base import RadiusIndex
-from ...kernels.radius_index.cells import Cells
-from ...kernels.radius_index.tree import Tree
+from ...kernels.radius_index.boxes import Boxes
+from ...kernels.radius_index.cells import VoronoiCells
 from ...runtime.dataset import Dataset
 from ..groups import as_group_array, in_whole_groups, on_each_machine
 from ..ranked import Dropped, Drops, RankedRows
@@ -76,9 +76,9 @@ def _until_rows_fit(data: Dataset[RankedRows], stage: Stage, seed: int) -> Datas
 def _one_round(
     data: Dataset[RankedRows], stage: Stage, seed: int, *, may_use_all_machines: bool
 ) -> Dataset[RankedRows]:
-    if may_use_all_machines and isinstance(stage.index, Cells):
+    if may_use_all_machines and isinstance(stage.index, VoronoiCells):
         return cell_round(data, stage, seed)
-    if may_use_all_machines and isinstance(stage.index, Tree):
+    if may_use_all_machines and isinstance(stage.index, Boxes):
         waiting = box_round(data, stage, seed)
         if waiting is not None:
             return waiting

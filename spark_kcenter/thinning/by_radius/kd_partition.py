@@ -33,7 +33,7 @@ class _Split(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
+class KdPartition:
     """A cut of the space.
 
     Attributes:
