@@ -68,7 +68,8 @@ def test_all_rows_are_witnesses_on_fewer_sites_where_all_pairs_would_not_fit(ran
     assert np.count_nonzero(table <= 0.15) > 2 * pool.pair_capacity
     centers = np.arange(40)
 
-    graph = complete_on_spread_sites(NeighbourGraph.empty(pool, 0.15), 40, centers, workers)
+    empty = NeighbourGraph.empty(pool, 0.15)
+    graph = complete_on_spread_sites(empty, empty, 40, centers, workers)
     assert graph.is_complete
     assert graph.pair_count <= pool.pair_capacity
     found = as_mask(graph.lists, 3000)
@@ -76,3 +77,7 @@ def test_all_rows_are_witnesses_on_fewer_sites_where_all_pairs_would_not_fit(ran
     assert sites[centers].all()
     assert sites[2900:].all()  # a lone row can only cover itself
     np.testing.assert_array_equal(found, (table[graph.witnesses] <= 0.15) & sites)
+
+    assert complete_on_spread_sites(empty, graph, 40, centers, workers) is graph
+    others = np.flatnonzero(~sites)[:40]
+    assert complete_on_spread_sites(empty, graph, 40, others, workers).has_sites(others)

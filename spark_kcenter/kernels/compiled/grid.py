@@ -12,6 +12,7 @@ from .jit import Integer, compiled, inlined, read_only
 _CELL_RADII = 1.005  # a radius with room for rounding, in which cells are measured
 _SEARCHED_RADII = 1.002  # to either side of a point
 _ROUNDING = 1e-9  # share by which a listed key may be above the radius's
+_FIRST_ROOM = 2**23  # for pairs; what is never written takes no memory
 # Rows that one row may have within its radius in the sweep. Only waiting rows can be so dense.
 _MOST_NEIGHBOURS = 256
 _HASH_MULTIPLIER = -0x61C8864680B583EB  # 2^64 divided by the golden ratio, as an int64
@@ -20,9 +21,18 @@ _END = 2**31 - 1  # of a bucket's list; it is above every entry
 
 def neighbours(points: Array, targets: Array, key: float) -> tuple[Array, Array, Array]:
     """Return the fields of `Neighbours`, for (n, d) and (m, d) coordinates."""
+    points = _as_float64(points)
+    targets = _as_float64(targets)
     # A tuple's length is part of its type, so Numba unrolls the loops over the axes.
     axes = tuple(range(points.shape[1]))
-    return _list_neighbours(_as_float64(points), _as_float64(targets), float(key), axes)
+    sizes = np.zeros(len(points), np.int64)
+    room = min(len(points) * len(targets), _FIRST_ROOM) + len(targets) + 1
+    while True:
+        members = np.empty(room, np.uint32)
+        nearness = np.empty(room, np.float32)
+        if _list_neighbours(points, targets, float(key), axes, sizes, members, nearness):
+            return sizes, members[: sizes.sum()], nearness[: sizes.sum()]
+        room *= 4
 
 
 def sweep(coordinates: Array, groups: Array, key: float, representatives: Array) -> None:
@@ -42,25 +52,30 @@ def _as_float64(coordinates: Array) -> Array:
 
 @compiled
 def _list_neighbours(
-    points: Array, targets: Array, key: float, axes: tuple[int, ...]
-) -> tuple[Array, Array, Array]:
-    """Cells are a little wider than the radius, so a ball meets at most three along each axis."""
+    points: Array,
+    targets: Array,
+    key: float,
+    axes: tuple[int, ...],
+    sizes: Array,
+    members: Array,
+    nearness: Array,
+) -> bool:
+    """Fill the last three arrays. Return False if they are too small.
+
+    Cells are a little wider than the radius, so a ball meets at most three along each axis.
+    """
     cell_width = _CELL_RADII * np.sqrt(key)
     starts, order, hashes = _sort_into_buckets(targets, cell_width)
     last_bucket = len(starts) - 2
     in_order = targets[order]
     limit = key * (1 + _ROUNDING)
 
-    sizes = np.zeros(len(points), np.int64)
-    members = np.empty(len(targets) + 1, np.uint32)
-    nearness = np.empty(len(members), np.float32)
     pairs = np.uint64(0)
     lowest_cell = np.empty(len(axes), np.int64)
     cell = np.empty(len(axes), np.int64)
     for point in range(len(points)):
         if pairs + len(targets) >= len(members):  # this list might not fit
-            members = np.concatenate((members, np.empty_like(members)))
-            nearness = np.concatenate((nearness, np.empty_like(nearness)))
+            return False
         for axis in range(len(axes)):
             lowest_cell[axis] = np.floor(points[point, axis] / cell_width) - 1
         pairs_before = pairs
@@ -79,7 +94,7 @@ def _list_neighbours(
                 nearness[pairs] = to_target / key
                 pairs += np.uint64((to_target <= limit) & (hashes[entry] == cell_hash))
         sizes[point] = pairs - pairs_before
-    return sizes, members[:pairs], nearness[:pairs]
+    return True
 
 
 @compiled

@@ -85,6 +85,12 @@ class NeighbourGraph:
         """The (w,) part of the outlier budget that it takes to leave out each witness."""
         return self.pool.row_weights[self.witnesses]
 
+    def has_sites(self, sites: Array) -> bool:
+        """Whether each of these sites is in some list."""
+        is_listed = np.zeros(len(self.pool.sites), bool)
+        is_listed[self.lists.members] = True
+        return bool(is_listed[sites].all())
+
     def nearness_at(self, radius: float) -> np.float32:
         return np.float32(self.pool.costs.nearness(radius, self.reach))
 

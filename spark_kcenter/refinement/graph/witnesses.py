@@ -14,6 +14,7 @@ from .graph import NeighbourGraph
 _COMPLETE_SPARE_ROWS = 200  # beyond those for each center, as so few always pay
 _COMPLETE_MOST_WORK = 1e10  # half a minute of a core
 _COMPLETE_MOST_FILL = 0.8  # of the capacity, as the lists' sizes are only estimated
+_STALE_FILL = 0.6  # once a falling radius has left so much room, a graph on more sites is made
 _LEAST_LIST = 64  # sites within reach of a row; fewer would leave the centers too little choice
 _SIDE_GROWTH = 1.1  # of the grid that spreads them, until they are few enough
 
@@ -39,7 +40,7 @@ def base_graph(pool: Pool, reach: float, k: int, workers: Workers) -> NeighbourG
 
 
 def complete_on_spread_sites(
-    base: NeighbourGraph, k: int, sites_in_use: Array, workers: Workers
+    base: NeighbourGraph, earlier: NeighbourGraph, k: int, sites_in_use: Array, workers: Workers
 ) -> NeighbourGraph:
     """Return a graph of all rows, with only so many sites that it fits. If none pays, the base.
 
@@ -52,6 +53,10 @@ def complete_on_spread_sites(
     has_few_rows = len(pool) <= pool.tuning.spread_rows_per_center * k
     if base.is_complete or not (pool.fills_space(k) and has_few_rows and list_size >= _LEAST_LIST):
         return base
+    is_nearly_full = earlier.pair_count > _STALE_FILL * pool.pair_capacity
+    is_of_this_pool = earlier.pool is pool and earlier.is_complete
+    if is_nearly_full and is_of_this_pool and earlier.has_sites(sites_in_use):
+        return earlier
 
     coordinates = pool.metric.embed(pool.sites.points).astype(np.float64)
     side = pool.metric.norm(base.reach) / list_size ** (1 / pool.metric.d)

@@ -75,7 +75,7 @@ class CoverSearch:
 
         The covers that the next attempts start from must have only those sites as centers.
         """
-        base = complete_on_spread_sites(base, k, sites_in_use, self._workers)
+        base = complete_on_spread_sites(base, self.graph, k, sites_in_use, self._workers)
         graph = continued_on(base, self.graph, self._weights, k, _NET_PER_CENTER, self._workers)
         self._weights = graph.values_from(self.graph, self._weights, default=1.0)
         self.graph = graph
