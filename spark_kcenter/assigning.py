@@ -20,10 +20,9 @@ from .reading.points import Fault, check, in_pieces
 from .reading.sources.base import Scan, Source
 from .runtime.engine import RDD, Broadcast, Engine
 from .storage.publish import Destination
-from .writing.column_types import ColumnTypes
-from .writing.input_rows import as_table, survey
+from .writing.input_rows import TextColumns, as_table, survey
+from .writing.metadata import metadata_to_carry, with_metadata
 from .writing.parts import format_of, write_tables
-from .writing.spark_schema import with_spark_schema
 from .writing.tables import label_columns, warn_of_taken_names, with_columns
 
 
@@ -34,6 +33,7 @@ def assign(
     *,
     pairs: Sequence[str] | None = None,
     format: str | None = None,
+    verbatim: bool = False,
     skip_bad_rows: bool = False,
     partitions: int | None = None,
 ) -> int:
@@ -41,7 +41,7 @@ def assign(
 
     A bad row is an error. With `skip_bad_rows` it is written too, with nulls for those.
     """
-    format_name = format_of(destination, format)
+    table_format = format_of(destination, format, verbatim=verbatim)
     source, selection = open_for_model(source, model, pairs=pairs, skip_bad_rows=skip_bad_rows)
     warn_of_taken_names(source, ("cluster", "distance"))
 
@@ -51,14 +51,14 @@ def assign(
             model=engine.broadcast(model),
             selection=selection,
             skip_bad_rows=skip_bad_rows,
-            keeps_text=format_name == "csv",
-            parquet_metadata=source.metadata,
+            format_name=table_format.name,
+            parquet_metadata=metadata_to_carry(source, table_format.name),
         )
         if source.is_user_query:
             tables = _label_query(source, scan, labeller)
         else:
             tables = _label_files(source, scan, labeller, engine)
-        parts = write_tables(tables, engine, destination, format_name)
+        parts = write_tables(tables, engine, destination, table_format)
 
     bad_rows = sum(part.nulls_in_last_column for part in parts)  # which is the distance
     if bad_rows:
@@ -72,14 +72,14 @@ class _Labeller:
 
     Attributes:
         selection: the columns that hold the points.
-        keeps_text: whether numbers from a text file stay as they were written.
-        parquet_metadata: the input's, in which Spark may have described its columns.
+        format_name: that of the output.
+        parquet_metadata: the input's, which Parquet output takes over.
     """
 
     model: Broadcast[Model]
     selection: Selection
     skip_bad_rows: bool
-    keeps_text: bool
+    format_name: str
     parquet_metadata: Mapping[bytes, bytes]
 
     def split(self, batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -88,7 +88,7 @@ class _Labeller:
             yield from in_pieces(batch, self.selection, self.model.value.costs)
 
     def label(
-        self, batch: Batch, column_types: ColumnTypes, error_for: Callable[[Fault], InputError]
+        self, batch: Batch, known: TextColumns, error_for: Callable[[Fault], InputError]
     ) -> pa.Table:
         """Return the batch with its new columns. `error_for` says where a bad row is."""
         model = self.model.value
@@ -97,9 +97,9 @@ class _Labeller:
             raise error_for(checked.fault)
         clusters, distances = label_columns(checked, model)
 
-        table = as_table(batch, column_types, as_written=self.keeps_text)
+        table = as_table(batch, known, self.format_name)
         table = with_columns(table, _new_columns(model, clusters, distances))
-        return with_spark_schema(table, self.parquet_metadata)
+        return with_metadata(table, self.parquet_metadata)
 
 
 def _label_query(source: Source, scan: Scan, labeller: _Labeller) -> RDD[pa.Table]:
@@ -113,12 +113,12 @@ def _label_query(source: Source, scan: Scan, labeller: _Labeller) -> RDD[pa.Tabl
         return InputError(fault.message(origin, None))
 
     batches = scan.batches.mapPartitions(labeller.split)
-    return batches.map(lambda batch: labeller.label(batch, {}, error_for))
+    return batches.map(lambda batch: labeller.label(batch, TextColumns(), error_for))
 
 
 def _label_files(source: Source, scan: Scan, labeller: _Labeller, engine: Engine) -> RDD[pa.Table]:
     """Label the rows of files, after a first pass for their numbers and their columns' types."""
-    numbering, column_types = survey(source, scan, engine)
+    numbering, known = survey(source, scan, engine, labeller.selection.names, labeller.format_name)
     shared_numbering = engine.broadcast(numbering)
 
     def label(numbered_batch: NumberedBatch) -> pa.Table:
@@ -127,7 +127,7 @@ def _label_files(source: Source, scan: Scan, labeller: _Labeller, engine: Engine
         def error_for(fault: Fault) -> InputError:
             return shared_numbering.value.error(fault, first_row)
 
-        return labeller.label(batch, column_types, error_for)
+        return labeller.label(batch, known, error_for)
 
     batches = scan.batches.mapPartitions(labeller.split)
     return numbered(batches, shared_numbering).map(label)

@@ -72,7 +72,7 @@ def fit(args: Namespace) -> Printout:
 
     with fitting(source, options, side_inputs) as fitted:
         if destination is not None:
-            _write_folder(fitted, destination)
+            _write_folder(fitted, destination, verbatim=args.verbatim)
         return Printout(as_json(fitted.result), describe_fit(fitted.result, destination))
 
 
@@ -91,7 +91,9 @@ def thin(args: Namespace) -> Printout:
         raise InputError("thin takes points; for a table of costs, use fit with a radius")
     open_columns(source, options)  # so that bad columns are refused before Spark starts
     destination = invocation.destination_for_rows(source)
-    output = Output(source, destination, args.format, all_rows=args.all_rows)
+    output = Output(
+        source, destination, args.format, all_rows=args.all_rows, verbatim=args.verbatim
+    )
 
     summary = output.thin(invocation.place_thinning(source), options)
     return Printout(
@@ -139,6 +141,7 @@ def assign(args: Namespace) -> Printout:
         destination,
         pairs=_pairs(args),
         format=args.format,
+        verbatim=args.verbatim,
         skip_bad_rows=args.skip_bad_rows,
         partitions=_checked_partitions(args),
     )
@@ -217,11 +220,11 @@ COMMANDS: dict[str, Callable[[Namespace], Printout]] = {
 }
 
 
-def _write_folder(fitted: Fitted, destination: Destination) -> None:
+def _write_folder(fitted: Fitted, destination: Destination, *, verbatim: bool = False) -> None:
     """Write a fit's model, centers and report. Call it inside `fitting`, as it reads the rows."""
     from ..report.folder import write_folder
 
-    write_folder(fitted, destination)
+    write_folder(fitted, destination, verbatim=verbatim)
 
 
 def _pairs(args: Namespace) -> tuple[str, ...] | None:

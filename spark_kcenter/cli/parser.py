@@ -104,6 +104,7 @@ def _define_fit(command: argparse.ArgumentParser) -> None:
     add("--time-limit", metavar="SECONDS", type=float, help="for refinement (default: none)")
 
     _add_folder_output(command, "a folder for the model, centers.csv, summary.json and report.html")
+    _add_verbatim(command)
 
 
 def _define_thin(command: argparse.ArgumentParser) -> None:
@@ -120,7 +121,10 @@ def _define_thin(command: argparse.ArgumentParser) -> None:
     add("--partitions", metavar="M", type=_number, help="tasks that read, and so parts")
     add("--capacity", metavar="C", type=_number, help="rows that one machine holds in memory")
     add("--seed", metavar="S", type=_number, help=f"default: {Options.seed}")
-    _add_table_output(command, "a .parquet, .csv, .las, .laz or .ply file, or a folder of parts")
+    _add_table_output(
+        command, "a .parquet, .csv, .tsv, .jsonl, .las, .laz or .ply file, or a folder of parts"
+    )
+    _add_verbatim(command)
     all_rows_help = "write every row, with its representative and the distance"
     command.add_argument("--all-rows", action="store_true", help=all_rows_help)
 
@@ -130,6 +134,7 @@ def _define_assign(command: argparse.ArgumentParser) -> None:
     _add_input(command)
     command.add_argument("--partitions", metavar="M", type=_number, help="tasks, and so parts")
     _add_table_output(command)
+    _add_verbatim(command)
 
 
 def _define_verify(command: argparse.ArgumentParser) -> None:
@@ -204,12 +209,18 @@ def _add_folder_output(command: argparse.ArgumentParser, description: str) -> No
 
 def _add_table_output(
     command: argparse.ArgumentParser,
-    description: str = "a .parquet or .csv file, or else a folder of parts",
+    description: str = "a .parquet, .csv, .tsv or .jsonl file, or else a folder of parts",
 ) -> None:
     """Add the required --output of a command that writes rows."""
     command.add_argument("--output", metavar="PATH", required=True, help=description)
     _add_overwrite(command)
-    command.add_argument("--format", choices=("parquet", "csv"), help="of the parts (parquet)")
+    formats = ("parquet", "csv", "tsv", "jsonl")
+    command.add_argument("--format", choices=formats, help="of the parts (parquet)")
+
+
+def _add_verbatim(command: argparse.ArgumentParser) -> None:
+    description = "in CSV and TSV, put no apostrophe before text that a spreadsheet would run"
+    command.add_argument("--verbatim", action="store_true", help=description)
 
 
 def _add_overwrite(command: argparse.ArgumentParser) -> None:

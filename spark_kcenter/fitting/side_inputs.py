@@ -21,6 +21,7 @@ from ..reading.columns import Selection, is_positional
 from ..reading.load import load
 from ..reading.selecting import columns_like, select
 from ..reading.sources.base import Source
+from ..reading.sources.files import common_crs
 from ..reading.sources.opening import open_input, source_of
 from ..rows import Rows
 from ..runtime import session_for
@@ -88,6 +89,8 @@ def _matching_columns(
     source: Source, what: str, main: Source, selection: Selection, costs: Distances
 ) -> Selection:
     """Return the columns that answer to the `selection` of `main`: by name, if there are names."""
+    if main.crs and source.crs:
+        common_crs({main.name: main.crs, source.name: source.crs})
     d = selection.d
     has_no_names = is_positional([column.name for column in source.columns])
     if has_no_names and len(source.columns) == d:

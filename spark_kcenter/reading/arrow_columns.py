@@ -51,6 +51,11 @@ def with_description(table: pa.Table, column: Column) -> pa.Table:
     return table.set_column(position, field, table.column(position))
 
 
+def without_note(field: pa.Field) -> dict[bytes, bytes]:
+    """Return a field's metadata, without what `with_description` noted there."""
+    return {key: value for key, value in (field.metadata or {}).items() if key != _NOTE_KEY}
+
+
 def describe_columns(schema: pa.Schema, read: Read) -> tuple[Column, ...]:
     """Return a description of each column. An index that pandas saved is never a number."""
     pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])

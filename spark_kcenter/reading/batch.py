@@ -1,6 +1,6 @@
 """Rows as a source hands them over: as they are stored, and not yet checked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from math import inf
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 BATCH_BYTES = 2**24  # the size to aim at: larger batches cost memory, and smaller ones Python calls
 VALUE_BYTES = 8  # of a float64, which every value is taken for when sizes are planned
 REAL_DTYPE_KINDS = "biuf"  # NumPy's Booleans, signed and unsigned integers, and floats
-SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"  # the key of Spark's types in Parquet
+# The keys in Parquet's metadata under which Spark, pandas and GeoParquet describe the table.
+SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
+PANDAS_METADATA = b"pandas"
+GEO_METADATA = b"geo"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,8 @@ class Batch:
         file: the index of the file among the source's `origins`.
         decimal: the file's decimal mark if the cells are still text, or None if they have types.
         broken: for each row that could not be read, its position in the batch and the reason.
-        strings: the columns that the file itself marks as text, even if they hold numerals.
+        records: if the file is JSON, each row as it was parsed, with the types that its cells lack.
+        has_bare_quotes: whether the file is a TSV that leaves cells with quotes in them unquoted.
         unread: JSON keys that were passed over, as the file's first rows did not have them.
         costs: the (n, m) finished costs of a table, where they are not simply columns of `rows`: an
             array with infinity for unreachable, or a CSR matrix that lists all the other cells.
@@ -38,7 +42,8 @@ class Batch:
     file: int = 0
     decimal: str | None = None
     broken: dict[int, str] = field(default_factory=dict)
-    strings: frozenset[str] = frozenset()
+    records: Sequence[dict[str, Any]] | None = None
+    has_bare_quotes: bool = False
     unread: frozenset[str] = frozenset()
     costs: Any = None
     withheld: Any = None
@@ -59,11 +64,18 @@ class Batch:
             for row, reason in self.broken.items()
             if part.start <= row < part.stop
         }
+        records = None if self.records is None else self.records[part]
         costs = None if self.costs is None else self.costs[part]
         withheld = None if self.withheld is None else self.withheld[part]
         beside = {role: values[part] for role, values in self.beside.items()}
         return replace(
-            self, rows=self.rows[part], broken=broken, costs=costs, withheld=withheld, beside=beside
+            self,
+            rows=self.rows[part],
+            broken=broken,
+            records=records,
+            costs=costs,
+            withheld=withheld,
+            beside=beside,
         )
 
 

@@ -165,15 +165,16 @@ def _flatten_nested_lists(lists: pa.Array) -> pa.Array:
     Spark NLP wraps a sentence's embedding in such a list. A row with none or several becomes null.
     """
     elements = without_encodings(lists.flatten())
+    if is_list(elements.type):
+        elements = _flatten_nested_lists(elements)
     offsets = _list_offsets(lists)
     if pa.types.is_struct(elements.type):
         is_not_single = np.diff(offsets) != 1
         return elements.take(pa.array(offsets[:-1], mask=is_not_single))
     if not is_list(elements.type):
         return lists
-    inner_lists = _flatten_nested_lists(elements)
-    flat_offsets = _list_offsets(inner_lists)[offsets]
-    return pa.LargeListArray.from_arrays(flat_offsets, inner_lists.flatten(), mask=lists.is_null())
+    flat_offsets = _list_offsets(elements)[offsets]
+    return pa.LargeListArray.from_arrays(flat_offsets, elements.flatten(), mask=lists.is_null())
 
 
 def _list_offsets(lists: pa.Array) -> Array:

@@ -24,19 +24,20 @@ from ..storage.publish import Destination
 from ..writing.fetching import Fetched, fetch_rows
 from ..writing.model_files import save_model
 from ..writing.summary_file import save_summary
-from ..writing.tables import as_json_value, cell_text, csv_body, csv_header, with_columns
+from ..writing.table_formats import Changes, Csv, warn_of_changes
+from ..writing.tables import as_json_value, cell_text, with_columns
 from .overview import overview_of
 from .page import report_html
 
 
-def write_folder(fitted: Fitted, destination: Destination) -> None:
+def write_folder(fitted: Fitted, destination: Destination, *, verbatim: bool = False) -> None:
     """Write and publish the folder. After a failure, the `JobError` says where the model is."""
     report_failure = None
     try:
         with destination.staged() as stage:
             _save_model_and_summary(fitted.result, stage.new)
             try:
-                for name, content in _tables_and_report(fitted):
+                for name, content in _tables_and_report(fitted, Csv(verbatim)):
                     (stage.new / name).write_bytes(content)
             except Exception as failure:
                 report_failure = failure  # raised once the rest is published
@@ -56,7 +57,7 @@ def _save_model_and_summary(result: Result, folder: Location) -> None:
     save_summary(result, folder)
 
 
-def _tables_and_report(fitted: Fitted) -> Iterator[tuple[str, bytes]]:
+def _tables_and_report(fitted: Fitted, csv: Csv) -> Iterator[tuple[str, bytes]]:
     """Yield the name and content of each file in turn, so that a failure spares earlier ones."""
     result = fitted.result
     model = result._model
@@ -76,9 +77,12 @@ def _tables_and_report(fitted: Fitted) -> Iterator[tuple[str, bytes]]:
         leading["weight"] = result.cluster_weights[: result.k]
     outlier_columns = {"row": outliers.numbers, "distance": outliers.distances}
 
-    yield "centers.csv", _csv(with_columns(whole_centers.as_written, center_columns))
+    changes = Changes()
+    yield "centers.csv", csv.encode(with_columns(whole_centers.as_written, center_columns), changes)
     if lists_outliers:
-        yield "outliers.csv", _csv(with_columns(whole_outliers.as_written, outlier_columns))
+        table = with_columns(whole_outliers.as_written, outlier_columns)
+        yield "outliers.csv", csv.encode(table, changes)
+    warn_of_changes(changes)
 
     if model.costs.content is Content.LATITUDE_LONGITUDE:
         properties = with_columns(whole_centers.typed, {"cluster": clusters} | center_columns)
@@ -123,10 +127,6 @@ def _with_leading_columns(table: pa.Table, leading: dict[str, Array]) -> pa.Tabl
     """Put columns in front of the table's. If a name is in both, the table's gets a suffix."""
     own_columns = dict(zip(table.column_names, table.columns, strict=True))
     return with_columns(pa.table(leading), own_columns)
-
-
-def _csv(table: pa.Table) -> bytes:
-    return csv_header(table) + csv_body(table)
 
 
 def _geojson(points: Array, properties: pa.Table) -> bytes:

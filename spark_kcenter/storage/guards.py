@@ -4,7 +4,7 @@ Every kind of output carries a sign of who wrote it:
 
 - A folder has a manifest, which lists the files that were written there.
 - A Parquet file has a key in its metadata.
-- A CSV file has no room for a sign, so the file system keeps one: see `DirectLocation.mark`.
+- A text file has no room for a sign, so the file system keeps one: see `DirectLocation.mark`.
 
 Spark's own writers make a folder with one part in place of each file, the manifest included.
 """
@@ -31,8 +31,12 @@ PARQUET_MARK = b"spark_kcenter.written"
 _MANIFEST_NAMES = {MANIFEST, UNFINISHED}
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db"}
 
-# How `assign` and `thin --all-rows` end a CSV header. A name that the input has gets a number.
-_OUR_CSV_HEADER_END = re.compile(rb",(cluster|representative)(\.\d+)?,distance(\.\d+)?\r\n")
+# How `assign` and `thin --all-rows` end the first line. A name that the input has gets a number.
+_OUR_FIRST_LINE_END = re.compile(
+    rb",(cluster|representative)(\.\d+)?,distance(\.\d+)?\r\n"
+    rb"|\t(cluster|representative)(\.\d+)?\tdistance(\.\d+)?\n"
+    rb'|, "(cluster|representative)(\.\d+)?": \S+, "distance(\.\d+)?": \S+}\n'
+)
 # Bounds the memory spent on a file with no line breaks, yet fits the header of a very wide table.
 _MAX_HEADER_BYTES = 2**24
 
@@ -86,7 +90,7 @@ def first_foreign_file(folder: Location) -> str | None:
 
 
 def is_our_file(file: DirectLocation) -> bool:
-    """Return whether this program wrote a regular file, as a Parquet or CSV output."""
+    """Return whether this program wrote a regular file, as Parquet or as text."""
     with file.open() as stream:
         first_line = stream.readline(_MAX_HEADER_BYTES)
         if first_line.startswith(_PARQUET_MAGIC):
@@ -97,7 +101,7 @@ def is_our_file(file: DirectLocation) -> bool:
     if is_marked is not None:
         return is_marked
     # Anyone can write such a header, so it counts only where the file system keeps no marks.
-    return _OUR_CSV_HEADER_END.search(first_line) is not None
+    return _OUR_FIRST_LINE_END.search(first_line) is not None
 
 
 def _read_manifest(manifest: Location) -> set[str]:

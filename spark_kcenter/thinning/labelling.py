@@ -108,17 +108,17 @@ class _Ranges:
             yield Labelled(record.first_row, table, of_rows, distances[part])
 
 
-def label(thinning: Thinning, *, keeps_text: bool = False) -> RDD[Labelled]:
+def label(thinning: Thinning, format_name: str = "parquet") -> RDD[Labelled]:
     """Return all the input's rows in order, each with its representative.
 
-    With `keeps_text`, numbers from a text file stay as they were written.
+    The cells of a text file are prepared for the format that is named.
     """
     engine = thinning.dropped.engine
     selection = thinning.selection
     costs = thinning.costs
     has_bad_rows = thinning.summary.skipped > 0
     scan = thinning.source.scan(engine)
-    numbering, column_types = survey(thinning.source, scan, engine)
+    numbering, known = survey(thinning.source, scan, engine, selection.names, format_name)
 
     partitions = max(len(thinning.data.sizes), ceil(numbering.row_count / _MOST_ROWS_PER_RANGE))
     ranges = _Ranges(ceil(numbering.row_count / partitions))
@@ -131,7 +131,7 @@ def label(thinning: Thinning, *, keeps_text: bool = False) -> RDD[Labelled]:
 
     def place(batches: Iterator[NumberedBatch]) -> Iterator[ShuffleRecord[Drops | _InputRows]]:
         for first_row, batch in batches:
-            table = without_views(as_table(batch, column_types, as_written=keeps_text))
+            table = without_views(as_table(batch, known, format_name))
             yield from ranges.place_rows(first_row, table, good_rows(batch))
 
     rows = numbered(scan.batches, engine.broadcast(numbering)).mapPartitions(place)

@@ -9,8 +9,8 @@ from ..kernels.arrays import Array
 from ..reading.sources.base import Source
 from ..storage.publish import Destination
 from ..writing.clouds import CloudOutput
+from ..writing.metadata import metadata_to_carry, with_metadata
 from ..writing.parts import format_of, write_tables
-from ..writing.spark_schema import with_spark_schema
 from ..writing.tables import warn_of_taken_names
 from .labelling import ADDED_COLUMNS, Labelled, as_tables, label
 from .options import ThinOptions
@@ -21,13 +21,20 @@ class Output:
     """Where and how the rows are written. Making it checks that they can be, before any work."""
 
     def __init__(
-        self, source: Source, destination: Destination, format: str | None, *, all_rows: bool
+        self,
+        source: Source,
+        destination: Destination,
+        format: str | None,
+        *,
+        all_rows: bool,
+        verbatim: bool,
     ) -> None:
         self._destination = destination
         self._all_rows = all_rows
         self._cloud = CloudOutput.of(source, destination)
         if self._cloud is None:
-            self._format_name = format_of(destination, format)
+            self._format = format_of(destination, format, verbatim=verbatim)
+            self._metadata = metadata_to_carry(source, self._format.name)
         elif all_rows or format is not None:
             flag = "--all-rows" if all_rows else "--format"
             raise InputError(f"{flag} is for a table; end the output's name in .parquet or .csv")
@@ -46,10 +53,10 @@ class Output:
                 self._cloud.write(np.unpackbits(bits, count=n).view(bool) for bits, n in packed)
             return thinning.summary
 
-        labelled = label(thinning, keeps_text=self._format_name == "csv")
+        labelled = label(thinning, self._format.name)
         tables = as_tables(labelled, all_rows=self._all_rows)
-        tables = tables.map(partial(with_spark_schema, input_metadata=thinning.source.metadata))
-        write_tables(tables, engine, self._destination, self._format_name)
+        tables = tables.map(partial(with_metadata, metadata=self._metadata))
+        write_tables(tables, engine, self._destination, self._format)
         return thinning.summary
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..kernels.arrays import Array
+from ..reading.formats.crs import crs_of_las
 from ..reading.formats.tables import LAS_CHUNK_POINTS, import_cloud_library
 from ..reading.sources.base import Source
 from ..reading.sources.files import FileSource
@@ -26,6 +27,7 @@ NextMask = Callable[[int], Array]  # says for that many more points whether each
 
 _MAGIC_BY_SUFFIX = {".las": b"LASF", ".laz": b"LASF", ".ply": b"ply"}
 _OFFSET_ROUNDING = 1e-3  # of a LAS file's unit; offsets that differ by whole units lose nothing
+_THIN_APART = "so one file cannot hold both; thin them apart, or write .parquet"
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,13 @@ class CloudOutput:
         """Write the points that are true in the masks, which go through all points in order."""
         next_mask = _MaskReader(iter(masks)).read
         # The libraries go back to finish the header, which not every store allows.
-        with tempfile.TemporaryFile() as local:
+        with self.destination.staged() as stage, tempfile.TemporaryFile() as local:
             if self.suffix == ".ply":
                 _write_ply(self.files, next_mask, local)
             else:
                 _write_las(self.files, next_mask, local, compress=self.suffix == ".laz")
             local.seek(0)
-            with self.destination.staged() as stage, stage.new.create() as stream:
+            with stage.new.create() as stream:
                 shutil.copyfileobj(local, stream)
 
 
@@ -102,13 +104,31 @@ def _check_las_files_agree(files: Sequence[File]) -> None:
     for file in files[1:]:
         header = _las_header(file)
         shift = (header.offsets - first.offsets) / first.scales
-        is_on_one_grid = np.abs(shift - shift.round()).max() < _OFFSET_ROUNDING
-        has_same_scales = np.array_equal(header.scales, first.scales)
-        if not (header.point_format == first.point_format and has_same_scales and is_on_one_grid):
-            raise InputError(
-                f"{file.name} differs from {files[0].name} in its point format, scales or offsets, "
-                "so one file cannot hold both; thin them apart, or write .parquet"
-            )
+        agreements = {
+            "point format": header.point_format == first.point_format,
+            "scales": np.array_equal(header.scales, first.scales),
+            "offsets": np.abs(shift - shift.round()).max() < _OFFSET_ROUNDING,
+            "CRS": crs_of_las(header) == crs_of_las(first),
+            "kind of GPS time": (
+                header.global_encoding.gps_time_type == first.global_encoding.gps_time_type
+            ),
+        }
+        for aspect, agrees in agreements.items():
+            if not agrees:
+                raise InputError(
+                    f"{file.name} differs from {files[0].name} in its {aspect}, {_THIN_APART}"
+                )
+        _check_in_reach(np.array([header.mins, header.maxs]), first, file, files[0])
+
+
+def _check_in_reach(xyz: Array, header: Any, file: File, first_file: File) -> None:
+    """Raise unless (n, 3) coordinates fit the 32 bits that hold them under this header."""
+    units = ((xyz - header.offsets) / header.scales).round()
+    if (units != units.clip(-(2**31), 2**31 - 1)).any():
+        raise InputError(
+            f"{file.name} lies too far from the offsets of {first_file.name} for their scales, "
+            f"{_THIN_APART}"
+        )
 
 
 def _write_las(
@@ -124,7 +144,11 @@ def _write_las(
         for file in files:
             with file.open() as stream, laspy.open(stream, closefd=False) as cloud:
                 for points in cloud.chunk_iterator(LAS_CHUNK_POINTS):
-                    writer.write_points(points[next_mask(len(points))])
+                    kept = points[next_mask(len(points))]
+                    # Again, as a header's bounds may be untrue, and laspy would wrap around.
+                    xyz = np.column_stack([kept.x, kept.y, kept.z])
+                    _check_in_reach(xyz, header, file, files[0])
+                    writer.write_points(kept)
         if extended_records:
             writer.write_evlrs(laspy.vlrs.vlrlist.VLRList(extended_records))
 
@@ -138,7 +162,7 @@ def _write_ply(files: Sequence[File], next_mask: NextMask, output: IO[bytes]) ->
             cloud = plyfile.PlyData.read(stream, mmap=False)
         first = cloud if first is None else first
         vertices = cloud["vertex"].data
-        if vertices.dtype.names != first["vertex"].data.dtype.names:
+        if vertices.dtype.newbyteorder("=") != first["vertex"].data.dtype.newbyteorder("="):
             raise InputError(
                 f"{file.name} has other properties than {files[0].name}; write .parquet"
             )
@@ -152,4 +176,6 @@ def _write_ply(files: Sequence[File], next_mask: NextMask, output: IO[bytes]) ->
         warn(f"only the vertices are written, and not the elements {', '.join(map(repr, others))}")
     first["vertex"].data = np.concatenate(pieces)
     first.elements = [first["vertex"]]
+    if first["vertex"].data.dtype.hasobject:
+        first.byte_order = "="  # Beside lists, plyfile writes numbers so, whatever the header says.
     first.write(output)

@@ -1,89 +1,185 @@
-"""Telling which columns of a text file hold numbers, and converting those.
+"""Telling what the columns of a text file hold, and giving them those types.
 
-The readers leave every cell of a text file as text. On the way out, a column of numbers should be
-numeric again. Its type has to be the same in every part that is written, so it is inferred for each
-batch, and the most general one is used for all.
+The readers leave every cell of a text file as text. On the way to Parquet or JSON, a column of
+numbers should be numeric again, unless that would lose something. Its type has to be the same in
+every part that is written. So each batch says which kinds of value it has, and the column gets the
+type that holds all of them.
 """
 
-from collections.abc import Iterable
-from enum import IntEnum, auto
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..reading.arrow_points import as_one_array
 from ..reading.batch import Batch
-from ..reading.numerals import parse_numbers, standard_numerals
-from ..reading.unpacking import is_list
+from ..reading.formats.json_values import Record, column_values, to_json
+from ..reading.numerals import decimal_character, parse_numbers, standard_numerals
 
+# A column's name, and then the keys that lead into its objects, with None for a list's items.
+Path = tuple[str | None, ...]
+
+_LARGEST_EXACT_INTEGER = 2**53  # in a float64
+_MOST_KEYS = 1000  # objects with more are dictionaries, which as records would be nearly all nulls
 _INTEGER = r"^(0|-?[1-9][0-9]{0,17})$"  # any 18 digits fit in an int64
 # Cells that parse as numbers, but would lose something by it.
 _CODE_FORMS = (
-    r"0[0-9]+(\.[0-9]+)?",  # a postcode would lose its leading zero
+    r"0[0-9]+([.,][0-9]+)?",  # a postcode would lose its leading zero
     r"\+[0-9]+",  # a phone number its plus
     r"[0-9]+E[0-9]+",  # a code such as 12E4 its letter
     r"-?[0-9]{16,}",  # a long id its last digits, in a float64
 )
 _CODE = f"^({'|'.join(_CODE_FORMS)})$"
+# Where a column is no coordinate, these count as codes too.
+_OTHER_CODE_FORMS = (
+    r"-?[0.,]*[1-9]([.,]?[0-9]){17,}",  # more digits than a float64 has
+    r"[0-9]+e[0-9]+",  # a hash such as 12e4
+    r".*[0-9] [0-9].*",  # a phone number such as 123 456
+)
+_ANY_CODE = f"^({'|'.join(_CODE_FORMS + _OTHER_CODE_FORMS)})$"
+
+# Each type, after the kinds of value that it holds. The first that fits is taken. A "long" integer
+# is too long for a float64, and an "unsigned" one for an int64.
+_TYPES = (
+    ({"str"}, pa.string()),
+    ({"bool"}, pa.bool_()),
+    ({"int", "negative", "long"}, pa.int64()),
+    ({"int", "long", "unsigned"}, pa.uint64()),
+    ({"int", "negative", "float", "padded"}, pa.float64()),
+)
 
 
-class ColumnType(IntEnum):
-    """What the cells of a text column hold, or its lists do, from least to most general."""
+@dataclass
+class Findings:
+    """What some batches of text hold.
 
-    UNREAD = auto()  # a JSON key that the file's first rows lack, so that it has no column
-    EMPTY = auto()
-    INTEGER = auto()
-    FLOAT = auto()
-    TEXT = auto()
+    Attributes:
+        kinds: the kinds of value at each path, as `_TYPES` names them.
+        fraction_lengths: by column, how many digits its cells have after the decimal mark.
+        unread: JSON keys that the file's first rows lack, so that they have no column.
+    """
+
+    kinds: defaultdict[Path, set[str]] = field(default_factory=lambda: defaultdict(set))
+    fraction_lengths: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    unread: set[str] = field(default_factory=set)
+    has_bare_quotes: bool = False
+
+    def look_at(self, batch: Batch, coordinates: Collection[str]) -> None:
+        """Add what one batch holds. Only the `coordinates` are sure to be meant as numbers."""
+        if batch.decimal is None:  # the cells have types already
+            return
+        self.unread |= batch.unread
+        self.has_bare_quotes |= batch.has_bare_quotes
+        for name in batch.rows.column_names:
+            if batch.records is not None:
+                self._look_at_json((name,), json_values(batch.records, name))
+            else:
+                cells = pc.utf8_trim_whitespace(as_one_array(batch.rows[name]))
+                filled = cells.filter(pc.not_equal(cells, ""))
+                self.kinds[name,] |= self._kinds_of_text(name, filled, batch.decimal, coordinates)
+
+    @classmethod
+    def merge(cls, parts: Iterable["Findings"]) -> "Findings":
+        merged = cls()
+        for part in parts:
+            for path, kinds in part.kinds.items():
+                merged.kinds[path] |= kinds
+            for name, lengths in part.fraction_lengths.items():
+                merged.fraction_lengths[name] |= lengths
+            merged.unread |= part.unread
+            merged.has_bare_quotes |= part.has_bare_quotes
+        return merged
+
+    def column_types(self) -> dict[str, pa.DataType | None]:
+        """Return each column's type, or None where no type holds all of its values."""
+        children = defaultdict(list)
+        for path in self.kinds:
+            children[path[:-1]].append(path)
+
+        def type_at(path: Path) -> pa.DataType | None:
+            kinds = self.kinds[path]
+            fields = {child[-1]: type_at(child) for child in children[path]}
+            if any(each is None for each in fields.values()):
+                return None
+            if kinds == {"list"}:
+                return pa.list_(fields[None])
+            if kinds == {"dict"} and 0 < len(fields) <= _MOST_KEYS:  # Parquet has no empty record
+                return pa.struct(fields)
+            # Beside 3446.1, the zero of 3446.10 means something. Beside 3446.25, it does not.
+            has_telling_zeros = "padded" in kinds and len(self.fraction_lengths[str(path[0])]) > 1
+            if has_telling_zeros or "text" in kinds:
+                return pa.string()
+            return next((arrow_type for held, arrow_type in _TYPES if kinds <= held), None)
+
+        return {str(path[0]): type_at(path) for path in children[()]}
+
+    def _kinds_of_text(
+        self, name: str, cells: pa.Array, decimal: str, coordinates: Collection[str]
+    ) -> set[str]:
+        """Return the kinds of a column's cells, which are trimmed and not empty."""
+        if len(cells) == 0:
+            return set()
+        if pc.all(pc.match_substring_regex(cells, _INTEGER)).as_py():
+            return {"int", "long"} if _has_match(cells, _CODE) else {"int"}
+        is_code = _has_match(cells, _CODE if name in coordinates else _ANY_CODE)
+        if is_code or parse_numbers(cells, decimal).null_count > 0:
+            return {"text"}
+        if name in coordinates:
+            return {"float"}
+        fraction = f"[{decimal_character(decimal)}](?P<digits>[0-9]+)$"
+        digits = pc.struct_field(pc.extract_regex(cells, fraction), "digits").drop_null()
+        self.fraction_lengths[name].update(pc.unique(pc.utf8_length(digits)).to_pylist())
+        return {"padded"} if _has_match(digits, ".0$") else {"float"}
+
+    def _look_at_json(self, path: Path, values: list[Any]) -> None:
+        types = set(map(type, values)) - {type(None)}
+        kinds = self.kinds[path]
+        kinds.update(each.__name__ for each in types)
+        if int in types:
+            integers = [value for value in values if type(value) is int]
+            kinds.update(map(_kind_of_integer, (min(integers), max(integers))))
+            kinds.update({"negative"} if min(integers) < 0 else ())
+        if types == {list}:
+            self._look_at_json((*path, None), list(chain.from_iterable(filter(None, values))))
+        if types == {dict}:
+            members = defaultdict(list)
+            for key, value in chain.from_iterable(each.items() for each in filter(None, values)):
+                members[key].append(value)
+            for key in list(members)[: _MOST_KEYS + 1]:
+                self._look_at_json((*path, key), members[key])
 
 
-ColumnTypes = dict[str, ColumnType]  # by name; empty for input that has types of its own
+def json_values(records: Sequence[Record], name: str) -> list[Any]:
+    """Return a column of a JSON file as Python's own numbers, Booleans, strings and containers."""
+    # JSON can spell half of a surrogate pair, which Arrow refuses.
+    text = to_json(column_values(records, name)).encode(errors="replace")
+    return json.loads(text)
 
 
-def infer_types(batch: Batch) -> ColumnTypes:
-    """Return the least general type that fits each text column of one batch."""
-    if batch.decimal is None:
-        return {}
-    types = dict.fromkeys(batch.unread, ColumnType.UNREAD)
-    for name in batch.rows.column_names:
-        types[name] = _infer_type(as_one_array(batch.rows[name]), batch.decimal)
-    for name in batch.strings:
-        types[name] = ColumnType.TEXT
-    return types
-
-
-def most_general(types_of_batches: Iterable[ColumnTypes]) -> ColumnTypes:
-    """Return for each column the type that fits it in all the batches."""
-    merged: ColumnTypes = {}
-    for types in types_of_batches:
-        for name, column_type in types.items():
-            merged[name] = max(column_type, merged.get(name, column_type))
-    return merged
-
-
-def convert(cells: pa.Array, column_type: ColumnType, decimal: str) -> pa.Array:
-    """Return text, or lists of text, as that type. `decimal` is the file's decimal mark."""
-    if column_type in (ColumnType.EMPTY, ColumnType.TEXT):
+def convert(cells: pa.Array, column_type: pa.DataType | None, decimal: str) -> pa.Array:
+    """Return cells of text as that type. `decimal` is the file's decimal mark."""
+    if column_type is None or column_type == pa.string():
         return cells
-    if is_list(cells.type):
-        values = convert(cells.values, column_type, decimal)
-        return pa.ListArray.from_arrays(cells.offsets, values, mask=cells.is_null())
-    if column_type is ColumnType.INTEGER:
-        return standard_numerals(cells, decimal).cast(pa.int64())
-    return parse_numbers(cells, decimal)
+    if column_type == pa.float64():
+        return parse_numbers(cells, decimal)
+    numerals = standard_numerals(cells, decimal)
+    if numerals.null_count == len(cells):  # the type is that of another file's JSON values
+        return pa.nulls(len(cells), column_type)
+    return numerals.cast(column_type)
 
 
-def _infer_type(cells: pa.Array, decimal: str) -> ColumnType:
-    if is_list(cells.type):
-        cells = cells.flatten()
-    cells = pc.utf8_trim_whitespace(cells)
-    filled = cells.filter(pc.not_equal(cells, ""))
-    if len(filled) == 0:
-        return ColumnType.EMPTY
-    if pc.all(pc.match_substring_regex(filled, _INTEGER)).as_py():
-        return ColumnType.INTEGER
-    if pc.any(pc.match_substring_regex(filled, _CODE)).as_py():
-        return ColumnType.TEXT
-    if parse_numbers(filled, decimal).null_count > 0:
-        return ColumnType.TEXT
-    return ColumnType.FLOAT
+def _has_match(cells: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
+
+
+def _kind_of_integer(value: int) -> str:
+    if abs(value) <= _LARGEST_EXACT_INTEGER:
+        return "int"
+    if -(2**63) <= value < 2**63:
+        return "long"
+    return "unsigned" if 0 < value < 2**64 else "too long"

@@ -21,8 +21,7 @@ from ..reading.numbering import NumberedBatch, numbered, rows_changed_error
 from ..reading.sources.base import Source
 from ..rows import Rows
 from ..runtime.engine import RDD, Engine
-from .column_types import ColumnTypes
-from .input_rows import as_table, survey
+from .input_rows import TextColumns, as_table, survey
 from .tables import cell_text, concatenate, with_plain_types
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ def fetch_rows(source: Source, engine: Engine, wanted: Rows, names: Sequence[str
     `names` are the columns that their points came from. The source must not be an RDD.
     """
     if not source.is_user_query:
-        return _fetch_by_number(source, engine, wanted.numbers)
+        return _fetch_by_number(source, engine, wanted.numbers, names)
     table = _fetch_by_value(cast("DataFrameSource", source), engine, wanted.points, names)
     table = with_plain_types(table)
     return Fetched(table, table)
@@ -77,24 +76,26 @@ def row_name(source: Source, engine: Engine, row: int) -> str:
     ]
     if not name_columns or source.is_user_query:
         return ""
-    table = _fetch_by_number(source, engine, np.array([row])).as_written
+    table = _fetch_by_number(source, engine, np.array([row]), ()).as_written
     return cell_text(table[name_columns[0]][0].as_py())
 
 
 # By row number.
 
 
-def _fetch_by_number(source: Source, engine: Engine, numbers: Array) -> Fetched:
+def _fetch_by_number(
+    source: Source, engine: Engine, numbers: Array, coordinates: Sequence[str]
+) -> Fetched:
     """Return the rows with these numbers, which may repeat and come in any order."""
     scan = source.scan(engine)
-    numbering, column_types = survey(source, scan, engine)
+    numbering, known = survey(source, scan, engine, coordinates, "csv")
     batches = numbered(scan.batches, engine.broadcast(numbering))
 
     ascending = np.unique(numbers)
     found: list[Fetched] = []
     with engine.step(_STEP):
         for job_numbers in np.array_split(ascending, _job_count(source, engine, len(ascending))):
-            found.extend(_collect_rows(batches, job_numbers, column_types))
+            found.extend(_collect_rows(batches, job_numbers, known))
 
     positions = np.searchsorted(ascending, numbers)
     return Fetched(
@@ -111,18 +112,16 @@ def _job_count(source: Source, engine: Engine, rows: int) -> int:
     return int(rows * bytes_per_row // bytes_per_job) + 1
 
 
-def _collect_rows(
-    batches: RDD[NumberedBatch], numbers: Array, column_types: ColumnTypes
-) -> list[Fetched]:
+def _collect_rows(batches: RDD[NumberedBatch], numbers: Array, known: TextColumns) -> list[Fetched]:
     """Run a job that returns the rows with these ascending numbers, in one piece for each task."""
 
     def fetch_from_partition(partition: Iterator[NumberedBatch]) -> Iterator[Fetched]:
         found = list(_select_rows(partition, numbers))
         if not found:
             return
-        typed = _as_one_table(found, column_types, as_written=False)
-        if column_types:
-            yield Fetched(typed, _as_one_table(found, column_types, as_written=True))
+        typed = _as_one_table(found, known, "parquet")
+        if known.types:
+            yield Fetched(typed, _as_one_table(found, known, "csv"))
         else:
             yield Fetched(typed, typed)  # pickle sends the table once
 
@@ -140,12 +139,14 @@ def _select_rows(partition: Iterator[NumberedBatch], numbers: Array) -> Iterator
         if batch.is_matrix:
             yield replace(batch, rows=batch.rows[positions])
         else:
-            yield replace(batch, rows=with_plain_types(batch.rows).take(positions))
+            table = with_plain_types(batch.rows).take(positions)
+            records = [batch.records[at] for at in positions] if batch.records else None
+            yield replace(batch, rows=table, records=records)
 
 
-def _as_one_table(batches: list[Batch], column_types: ColumnTypes, *, as_written: bool) -> pa.Table:
+def _as_one_table(batches: list[Batch], known: TextColumns, format_name: str) -> pa.Table:
     """Join the batches, since each table that a task sends brings its whole schema along."""
-    tables = [as_table(batch, column_types, as_written=as_written) for batch in batches]
+    tables = [as_table(batch, known, format_name) for batch in batches]
     return concatenate(tables).combine_chunks()
 
 

@@ -4,7 +4,9 @@ A task sees only its own batches. Two things depend on the whole input: the numb
 the type of each text column. A first pass, `survey`, finds both.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -13,34 +15,70 @@ from ..errors import warn
 from ..kernels import sparse
 from ..reading.arrow_points import as_one_array, from_numpy
 from ..reading.batch import Batch
+from ..reading.formats.json_values import Record, column_values, to_json, to_text
 from ..reading.numbering import Numbering
 from ..reading.sources.base import Run, Scan, Source
-from ..reading.unpacking import is_list
 from ..reading.vector_column import as_vector_table
 from ..runtime.engine import Engine, summarize_partitions
-from .column_types import ColumnType, ColumnTypes, convert, infer_types, most_general
+from .column_types import Findings, convert, json_values
+from .table_formats import BARE_QUOTES, JSON_TEXT
 
-_KEYS_IN_WARNING = 9  # at most, so that the warning stays short
+_NAMES_IN_WARNING = 9  # at most, so that the warning stays short
 
 
-def survey(source: Source, scan: Scan, engine: Engine) -> tuple[Numbering, ColumnTypes]:
-    """Count the rows and infer the types. This runs a job, unless the files state both."""
+@dataclass(frozen=True)
+class TextColumns:
+    """What is known of a text input's columns as a whole. It is empty for input that has types.
+
+    Attributes:
+        types: each column's type, or None where no type holds all of its values.
+        coordinates: the names of those that are measured.
+        has_bare_quotes: whether the input is a TSV that does not quote its cells.
+    """
+
+    types: dict[str, pa.DataType | None] = field(default_factory=dict)
+    coordinates: Collection[str] = ()
+    has_bare_quotes: bool = False
+
+
+def survey(
+    source: Source, scan: Scan, engine: Engine, coordinates: Collection[str], format_name: str
+) -> tuple[Numbering, TextColumns]:
+    """Count the rows and infer the types. This runs a job, unless the files state both.
+
+    It warns of what the format that is named cannot hold.
+    """
     if scan.runs is not None:
-        return Numbering.of(scan.runs, source), {}
+        return Numbering.of(scan.runs, source), TextColumns()
+    measured = frozenset(coordinates)
 
-    of_no_rows = _runs_and_types(iter([]))
+    def look_at(batches: Iterator[Batch]) -> tuple[list[Run], Findings]:
+        runs = []
+        findings = Findings()
+        for batch in batches:
+            runs.append(Run(batch.file, len(batch)))
+            findings.look_at(batch, measured)
+        return runs, findings
+
     with engine.step("looking at the columns"):
-        partitions = summarize_partitions(scan.batches, _runs_and_types, of_no_rows)
-    column_types = most_general(types for _, types in partitions)
-    _warn_of_unread_keys(column_types)
-    return Numbering.of([runs for runs, _ in partitions], source), column_types
+        partitions = summarize_partitions(scan.batches, look_at, look_at(iter([])))
+    findings = Findings.merge(found for _, found in partitions)
+    types = findings.column_types()
+
+    if findings.unread and format_name != "jsonl":
+        warn(f"not written, as the first rows lack them: the keys {_listed(findings.unread)}")
+    mixed = [name for name in types if types[name] is None]
+    if mixed and format_name == "parquet":
+        warn(f"written as text, as no type of Parquet holds all their values: {_listed(mixed)}")
+    numbering = Numbering.of([runs for runs, _ in partitions], source)
+    return numbering, TextColumns(types, measured, findings.has_bare_quotes)
 
 
-def as_table(batch: Batch, column_types: ColumnTypes, *, as_written: bool) -> pa.Table:
-    """Return the batch as an Arrow table, in which text columns of numbers have become numeric.
+def as_table(batch: Batch, known: TextColumns, format_name: str) -> pa.Table:
+    """Return the batch as an Arrow table, to be written in the format that is named.
 
-    With `as_written` they stay text, so that 1.10 is still 1.10 in a CSV. Lists and numbers with a
-    decimal comma are converted even so, as the output has one way to write those.
+    For CSV and TSV, text stays as it was written, so that 1.10 is still 1.10. Only coordinates get
+    a decimal point for their comma. For other formats, text columns of numbers become numeric.
     A sparse matrix becomes one column of Vectors.
     """
     if sparse.is_matrix(batch.rows):
@@ -51,29 +89,35 @@ def as_table(batch: Batch, column_types: ColumnTypes, *, as_written: bool) -> pa
         )
     if batch.decimal is None:  # the cells have types already
         return batch.rows
+    if batch.records is not None and format_name == "jsonl":
+        return _as_json_texts(batch.records, batch.rows.column_names)
 
-    keeps_text = as_written and batch.decimal != ","
     columns = {}
     for name in batch.rows.column_names:
-        cells = as_one_array(batch.rows[name])
-        if keeps_text and not is_list(cells.type):
-            columns[name] = cells
+        has_decimal_commas = batch.decimal == "," and name in known.coordinates
+        keeps_text = format_name in ("csv", "tsv") and not has_decimal_commas
+        column_type = None if keeps_text else known.types[name]
+        if batch.records is None:
+            columns[name] = convert(as_one_array(batch.rows[name]), column_type, batch.decimal)
+        elif column_type is None or column_type == pa.string():
+            columns[name] = pa.array(map(to_text, column_values(batch.records, name)), pa.string())
         else:
-            columns[name] = convert(cells, column_types[name], batch.decimal)
-    return pa.table(columns)
+            columns[name] = pa.array(json_values(batch.records, name), column_type)
+    keeps_bare_quotes = known.has_bare_quotes and format_name == "tsv"
+    return pa.table(columns, metadata=BARE_QUOTES if keeps_bare_quotes else None)
 
 
-def _runs_and_types(batches: Iterator[Batch]) -> tuple[list[Run], ColumnTypes]:
-    runs = []
-    types_of_batches = []
-    for batch in batches:
-        runs.append(Run(batch.file, len(batch)))
-        types_of_batches.append(infer_types(batch))
-    return runs, most_general(types_of_batches)
+def _as_json_texts(records: Sequence[Record], column_names: list[str]) -> pa.Table:
+    """Return a column for each key of a JSON file's rows, with null where a row lacks the key."""
+    names = dict.fromkeys(chain(column_names, *records))
+    columns = {}
+    for name in names:
+        texts = [to_json(record[name]) if name in record else None for record in records]
+        # Half of a surrogate pair, which UTF-8 lacks, is escaped as JSON has it.
+        columns[name] = [text and text.encode(errors="backslashreplace") for text in texts]
+    fields = [pa.field(name, pa.string(), metadata=JSON_TEXT) for name in names]
+    return pa.table(columns, pa.schema(fields))
 
 
-def _warn_of_unread_keys(column_types: ColumnTypes) -> None:
-    unread = sorted(name for name in column_types if column_types[name] is ColumnType.UNREAD)
-    if unread:
-        keys = ", ".join(repr(name) for name in unread[:_KEYS_IN_WARNING])
-        warn(f"not written, as the first rows lack them: the keys {keys}")
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(map(repr, sorted(names)[:_NAMES_IN_WARNING]))

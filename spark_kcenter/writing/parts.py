@@ -6,6 +6,7 @@ cannot open the destination, Spark's own writers make the parts. The destination
 two, and publishes the files.
 """
 
+import os
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ from ..storage.globs import is_hidden
 from ..storage.location import DirectLocation, Location
 from ..storage.publish import Destination
 from ..storage.publish.parts import check_is_shared
-from .table_formats import FORMATS, TableFormat, refuse_unwritten_format
+from .table_formats import FORMATS, Changes, TableFormat, refuse_unwritten_format, warn_of_changes
 
 
 class WrittenPart(NamedTuple):
@@ -30,34 +31,40 @@ class WrittenPart(NamedTuple):
 
     Attributes:
         nulls_in_last_column: lets `assign` count the rows without a label, with no further pass.
+        schema: that of its first table.
     """
 
     partition: int
     rows: int
     nulls_in_last_column: int
+    changes: Changes
+    schema: pa.Schema
 
 
-def format_of(destination: Destination, asked: str | None) -> str:
-    """Return the name of the format to write, by the destination's suffix or else as `asked`."""
+def format_of(
+    destination: Destination, asked: str | None, *, verbatim: bool = False
+) -> TableFormat:
+    """Return the format to write, by the destination's suffix or else as `asked`."""
     suffix = _suffix(destination)
     refuse_unwritten_format(suffix, destination.name)
     if suffix not in FORMATS:
-        return asked or "parquet"
+        return FORMATS[asked or "parquet"](verbatim)
     if asked is not None and asked != suffix:
         raise InputError(f"--format {asked} contradicts the name {destination.name}; drop one")
-    return suffix
+    return FORMATS[suffix](verbatim)
 
 
 def write_tables(
-    tables: RDD[pa.Table], engine: Engine, destination: Destination, format_name: str
+    tables: RDD[pa.Table], engine: Engine, destination: Destination, table_format: TableFormat
 ) -> list[WrittenPart]:
     """Write the tables in order, and return what each partition that has any wrote.
 
     The destination becomes one file if its suffix is the format's name, and else a folder of parts.
     """
-    writer = _TableWriter(tables, engine, format_name)
-    is_one_file = _suffix(destination) == format_name
-    destination.publisher.publish_parts(writer, FORMATS[format_name].join if is_one_file else None)
+    writer = _TableWriter(tables, engine, table_format)
+    is_one_file = _suffix(destination) == table_format.name
+    destination.publisher.publish_parts(writer, table_format.join if is_one_file else None)
+    warn_of_changes(sum((part.changes for part in writer.parts), Changes()))
     return writer.parts
 
 
@@ -67,11 +74,11 @@ class _TableWriter:
 
     tables: RDD[pa.Table]
     engine: Engine
-    format_name: str
+    table_format: TableFormat
     parts: list[WrittenPart] = field(init=False)
 
     def write_in_tasks(self, folder: DirectLocation) -> dict[str, str]:
-        write = partial(_write_part, folder, FORMATS[self.format_name])
+        write = partial(_write_part, folder, self.table_format)
         written = self.tables.mapPartitionsWithIndex(write).collect()
         if not written:
             raise InputError("the input has no rows")
@@ -82,21 +89,21 @@ class _TableWriter:
         """This takes a pass more, as Spark must know the columns' types beforehand."""
         from .spark_writers import write_with_spark
 
-        surveyed = self.tables.mapPartitionsWithIndex(_survey_part).collect()
-        if not surveyed:
+        rehearse = partial(_write_part, None, self.table_format)
+        self.parts = [part for part, _ in self.tables.mapPartitionsWithIndex(rehearse).collect()]
+        if not self.parts:
             raise InputError("the input has no rows")
-        self.parts = [part for part, _ in surveyed]
-        first_schema, *other_schemas = [schema for _, schemas in surveyed for schema in schemas]
-        if self.format_name == "parquet" and not all(map(first_schema.equals, other_schemas)):
+        first_schema, *other_schemas = [part.schema for part in self.parts]
+        if self.table_format.name == "parquet" and not all(map(first_schema.equals, other_schemas)):
             raise InputError("the files disagree on the columns' types; write CSV instead")
-        write_with_spark(self.tables, first_schema, folder, self.format_name)
+        write_with_spark(self.tables, first_schema, folder, self.table_format)
 
         names = [entry.name for entry in folder.afresh().entries() if not is_hidden(entry.name)]
         names.sort(key=lambda name: (len(name), name))  # Spark's numbers may outgrow their padding.
         return {self._part_name(index): name for index, name in enumerate(names)}
 
     def _part_name(self, number: int) -> str:
-        return f"part-{number:05}.{self.format_name}"
+        return f"part-{number:05}.{self.table_format.name}"
 
 
 def _suffix(destination: Destination) -> str:
@@ -104,37 +111,32 @@ def _suffix(destination: Destination) -> str:
 
 
 def _write_part(
-    folder: DirectLocation, table_format: TableFormat, index: int, partition: Iterable[pa.Table]
+    folder: DirectLocation | None,
+    table_format: TableFormat,
+    index: int,
+    partition: Iterable[pa.Table],
 ) -> Iterator[tuple[WrittenPart, str]]:
-    """Write a partition's tables, if it has any, to a new file in the folder. Yield its name."""
+    """Write a partition's tables, if it has any, to a new file in the folder. Yield its name.
+
+    Without a folder, only find out what the file would hold.
+    """
     tables = iter(partition)
     first = next(tables, None)
     if first is None:
         return
-    check_is_shared(folder)
+    if folder is not None:
+        check_is_shared(folder)
 
     name = str(uuid.uuid4())
     rows = 0
     nulls = 0
-    with (folder / name).create() as stream, table_format.writer(first.schema, stream) as write:
+    changes = Changes()
+    with (
+        open(os.devnull, "wb") if folder is None else (folder / name).create() as stream,
+        table_format.writer(first.schema, stream, changes) as write,
+    ):
         for table in chain([first], tables):
             write(table)
             rows += len(table)
             nulls += table.columns[-1].null_count
-    yield WrittenPart(index, rows, nulls), name
-
-
-def _survey_part(
-    index: int, partition: Iterable[pa.Table]
-) -> Iterator[tuple[WrittenPart, list[pa.Schema]]]:
-    """Yield what a partition holds, if anything, and the distinct schemas of its tables."""
-    schemas = []
-    rows = 0
-    nulls = 0
-    for table in partition:
-        if table.schema not in schemas:
-            schemas.append(table.schema)
-        rows += len(table)
-        nulls += table.columns[-1].null_count
-    if schemas:
-        yield WrittenPart(index, rows, nulls), schemas
+    yield WrittenPart(index, rows, nulls, changes, first.schema), name

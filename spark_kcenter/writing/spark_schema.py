@@ -1,13 +1,18 @@
 """Carrying Spark's description of the input's columns over to the output."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
 
-from ..reading.arrow_points import is_ml_vector
 from ..reading.batch import SPARK_SCHEMA
+
+# A Vector or another such type at any depth, an interval, or a column's comment or the like.
+_KNOWN_ONLY_TO_SPARK = re.compile(
+    rb'"(type|elementType|valueType)": ?"(udt|interval)|"metadata": ?\{"'
+)
 
 
 def with_spark_schema(
@@ -16,12 +21,12 @@ def with_spark_schema(
     """Return the table with the metadata that Spark needs to read its Vector columns as such.
 
     Spark knows a Vector only by its own description of a Parquet file's columns. So the input's
-    description is carried over, and extended to the new columns. A table without Vectors gets it
-    only with `always`.
+    description is carried over, and extended to the new columns. Where it says no more than
+    Parquet's own types do, the table gets it only with `always`.
     """
     if SPARK_SCHEMA not in input_metadata:
         return table
-    if not always and not any(is_ml_vector(arrow_type) for arrow_type in table.schema.types):
+    if not always and not _KNOWN_ONLY_TO_SPARK.search(input_metadata[SPARK_SCHEMA]):
         return table
 
     input_schema = json.loads(input_metadata[SPARK_SCHEMA])

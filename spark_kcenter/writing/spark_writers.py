@@ -24,7 +24,7 @@ from ..runtime.connect import cells
 from ..runtime.connect.frame_rdd import to_cells
 from ..runtime.engine import RDD
 from ..storage import Location
-from .tables import as_csv_cells
+from .table_formats import Changes, Csv, JsonLines, TableFormat
 
 # With these, Spark quotes and keeps text as Python's csv module does.
 _CSV_OPTIONS = {
@@ -48,19 +48,31 @@ _WIDER_TYPES = {
 
 
 def write_with_spark(
-    tables: RDD[pa.Table], schema: pa.Schema, folder: Location, format_name: str
+    tables: RDD[pa.Table], schema: pa.Schema, folder: Location, table_format: TableFormat
 ) -> None:
     """Replace the folder by one of Spark's parts. `schema` is that of the first table."""
     assert folder.spark is not None
-    options = {}
-    if format_name == "csv":
-        tables = tables.map(as_csv_cells)
-        schema = as_csv_cells(schema.empty_table()).schema
-        options = _CSV_OPTIONS
+    options = {"format": "parquet"}
+    if isinstance(table_format, Csv | JsonLines):
+        as_text = partial(_as_text, table_format)
+        tables = tables.map(as_text)
+        schema = as_text(schema.empty_table()).schema
+        options = {"format": "text", "compression": "none"}
+    if isinstance(table_format, Csv):
+        options = _CSV_OPTIONS | {"format": "csv", "sep": table_format.delimiter}
     frame = as_frame(tables, schema, folder.spark)
     # Overwriting would also delete hidden files, which a folder that seems empty may have.
     mode = "append" if folder.entry() is None or not folder.entries() else "overwrite"
-    frame.write.save(folder.path, format_name, mode, **options)
+    frame.write.save(folder.path, mode=mode, **options)
+
+
+def _as_text(table_format: Csv | JsonLines, table: pa.Table) -> pa.Table:
+    """Return the table as the text to write: a CSV's names and cells, or one column of lines."""
+    changes = Changes()  # which an earlier pass has counted
+    if isinstance(table_format, JsonLines):
+        return pa.table({"line": pa.array(table_format.lines(table, changes), pa.string())})
+    columns = [pa.array(texts, pa.string()) for texts in table_format.cells(table, changes)]
+    return pa.table(columns, names=table_format.guarded(table.column_names, changes))
 
 
 def as_frame(tables: RDD[pa.Table], schema: pa.Schema, spark: SparkSession) -> DataFrame:

@@ -5,77 +5,220 @@ format needs a subclass of `TableFormat`, an entry in `FORMATS`, and a way for s
 tell that we wrote its files.
 """
 
+import csv
+import io
+import json
+import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import IO
+from dataclasses import dataclass
+from typing import IO, ClassVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..reading.formats.bare_quotes import in_quotes
+from ..reading.formats.quoting import Quoting
+from ..reading.numerals import is_number
 from ..storage import Location
 from ..storage.guards import PARQUET_MARK
-from .tables import csv_body, csv_header
+from .tables import as_json_value, cell_text, column_texts, with_plain_types
 
-WriteTable = Callable[[pa.Table], None]
+WriteTable = Callable[[pa.Table], object]
+Changes = Counter[str]  # how many cells could not be written as they are, by what was done to them
 
-_COPY_BYTES = 2**22  # per read, when joining CSV files; more takes fewer calls, but more memory
+JSON_TEXT = {b"spark_kcenter.json": b"1"}  # the metadata of a field whose cells are JSON already
+BARE_QUOTES = {b"spark_kcenter.bare_quotes": b"1"}  # and of a table from a TSV without quoting
+
+_COPY_BYTES = 2**22  # per read, when joining text files; more takes fewer calls, but more memory
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet may run text that begins so
+_GUARDED = (
+    "cells that a spreadsheet would run as formulas, and that got a leading apostrophe "
+    "(--verbatim leaves them as they are)"
+)
+_NOT_FINITE = "cells whose NaN or infinity became null, as JSON has neither"
+# In the name of an Arrow type. A field's own name is followed by a colon.
+_TYPE_THAT_JSON_LACKS = re.compile(r"(binary|date|time|duration|interval|decimal|uuid)\w*+(?!:)")
 
 
+@dataclass(frozen=True)
 class TableFormat(ABC):
-    """A file format for tables."""
+    """A file format for tables.
+
+    Attributes:
+        name: both the value of --format and the suffix of a file.
+        verbatim: whether to do without the guard against formulas, where the format has one.
+    """
+
+    name: ClassVar[str]
+    verbatim: bool = False
 
     @abstractmethod
-    def writer(self, schema: pa.Schema, stream: IO[bytes]) -> AbstractContextManager[WriteTable]:
-        """Start a file, and give a function that appends a table. The file ends with the block."""
+    def writer(
+        self, schema: pa.Schema, stream: IO[bytes], changes: Changes
+    ) -> AbstractContextManager[WriteTable]:
+        """Start a file, and give a function that appends a table. The file ends with the block.
+
+        Cells that are not written as they are get counted in `changes`.
+        """
 
     @abstractmethod
     def join(self, parts: list[Location], stream: IO[bytes]) -> None:
         """Write one file with the rows of all the parts, in order."""
 
 
+def warn_of_changes(changes: Changes) -> None:
+    for change, count in (+changes).items():
+        warn(f"{change}: {count:,}")
+
+
 class Csv(TableFormat):
     """CSV in UTF-8, with a header."""
 
-    @contextmanager
-    def writer(self, schema: pa.Schema, stream: IO[bytes]) -> Iterator[WriteTable]:
-        def write(table: pa.Table) -> None:
-            stream.write(csv_body(table))
+    name = "csv"
+    delimiter = ","
 
-        stream.write(csv_header(schema.empty_table()))
+    @contextmanager
+    def writer(
+        self, schema: pa.Schema, stream: IO[bytes], changes: Changes
+    ) -> Iterator[WriteTable]:
+        def write(table: pa.Table) -> None:
+            rows = zip(*self.cells(table, changes), strict=True)
+            stream.write(self._lines(rows, schema).encode())
+
+        stream.write(self._lines([self.guarded(schema.names, changes)], schema).encode())
         yield write
+
+    def encode(self, table: pa.Table, changes: Changes) -> bytes:
+        """Return the whole file for a small table."""
+        stream = io.BytesIO()
+        with self.writer(table.schema, stream, changes) as write:
+            write(table)
+        return stream.getvalue()
+
+    def cells(self, table: pa.Table, changes: Changes) -> list[list[str]]:
+        """Return the text of each column's cells, without quotes."""
+        columns = []
+        for column in with_plain_types(table).columns:
+            texts = column_texts(column)
+            is_numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+            columns.append(texts if is_numeric else self.guarded(texts, changes))
+        return columns
+
+    def guarded(self, texts: list[str], changes: Changes) -> list[str]:
+        """Put an apostrophe before each text that a spreadsheet would run, such as =1+1."""
+        if self.verbatim:
+            return texts
+        guarded = ["'" + text if _is_formula(text) else text for text in texts]
+        changes[_GUARDED] += sum(map(len, guarded)) - sum(map(len, texts))
+        return guarded
+
+    def _lines(self, rows: Iterable[Sequence[str]], schema: pa.Schema) -> str:
+        text = io.StringIO()
+        csv.writer(text).writerows(rows)
+        return text.getvalue()
 
     def join(self, parts: list[Location], stream: IO[bytes]) -> None:
         for index, part in enumerate(parts):
             with part.open() as part_stream:
-                header = _read_header(part_stream)
+                header = self._read_header(part_stream)
                 if index == 0:
                     stream.write(header)
                 shutil.copyfileobj(part_stream, stream, _COPY_BYTES)
 
+    def _read_header(self, stream: IO[bytes]) -> bytes:
+        """Read the first record, which has several lines if a quoted name holds a line break."""
+        header = stream.readline()
+        while Quoting(self.delimiter).ends_inside(header) and (line := stream.readline()):
+            header += line
+        return header
 
-def _read_header(stream: IO[bytes]) -> bytes:
-    """Read a CSV's first record, which has several lines if a quoted name holds a line break."""
-    header = b""
-    for line in iter(stream.readline, b""):
-        header += line
-        is_inside_quotes = header.count(b'"') % 2 == 1
-        if not is_inside_quotes:
-            break
-    return header
+
+def _is_formula(text: str) -> bool:
+    return text.lstrip(" ").startswith(_FORMULA_STARTS) and not is_number(text)
+
+
+class Tsv(Csv):
+    """As CSV, with tabs. A quote is no reason to quote a cell, unless the input took it for one."""
+
+    name = "tsv"
+    delimiter = "\t"
+
+    def _lines(self, rows: Iterable[Sequence[str]], schema: pa.Schema) -> str:
+        needs_quotes = re.compile(r"[\t\r\n]" if schema.metadata == BARE_QUOTES else r'[\t\r\n"]')
+        quoted = ([in_quotes(t) if needs_quotes.search(t) else t for t in row] for row in rows)
+        return "".join("\t".join(row) + "\n" for row in quoted)
+
+
+class JsonLines(TableFormat):
+    """An object for each row, on a line of its own, in UTF-8."""
+
+    name = "jsonl"
+
+    @contextmanager
+    def writer(
+        self, schema: pa.Schema, stream: IO[bytes], changes: Changes
+    ) -> Iterator[WriteTable]:
+        def write(table: pa.Table) -> None:
+            stream.write("".join(line + "\n" for line in self.lines(table, changes)).encode())
+
+        yield write
+
+    def lines(self, table: pa.Table, changes: Changes) -> list[str]:
+        """Return each row as an object."""
+        columns = []
+        for field, column in zip(table.schema, with_plain_types(table).columns, strict=True):
+            if _TYPE_THAT_JSON_LACKS.search(str(field.type)):
+                change = f"cells of {field.name!r} written as text, as JSON has no {field.type}"
+                changes[change] += len(column) - column.null_count
+            is_json = field.metadata == JSON_TEXT
+            values = column.to_pylist() if is_json else _as_json(column, changes)
+            key = json.dumps(field.name, ensure_ascii=False)
+            columns.append([value and f"{key}: {value}" for value in values])
+        return ["{" + ", ".join(filter(None, row)) + "}" for row in zip(*columns, strict=True)]
+
+    def join(self, parts: list[Location], stream: IO[bytes]) -> None:
+        for part in parts:
+            with part.open() as part_stream:
+                shutil.copyfileobj(part_stream, stream, _COPY_BYTES)
+
+
+def _as_json(column: pa.ChunkedArray, changes: Changes) -> list[str]:
+    if pa.types.is_float32(column.type):  # by way of text, to have only the digits that it has
+        column = column.cast(pa.string()).cast(pa.float64())
+    encoder = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=cell_text)
+    texts = []
+    for cell in column.to_pylist():
+        try:
+            texts.append(encoder.encode(cell))
+        except ValueError:
+            texts.append(encoder.encode(as_json_value(cell)))
+            changes[_NOT_FINITE] += 1
+    return texts
 
 
 class Parquet(TableFormat):
     """Parquet, with a mark in its metadata by which --overwrite knows that we wrote it."""
 
+    name = "parquet"
+
     @contextmanager
-    def writer(self, schema: pa.Schema, stream: IO[bytes]) -> Iterator[WriteTable]:
+    def writer(
+        self, schema: pa.Schema, stream: IO[bytes], changes: Changes
+    ) -> Iterator[WriteTable]:
         metadata = schema.metadata or {}
         marked_schema = schema.with_metadata(metadata | {PARQUET_MARK: b"1"})
         # Dictionary encoding pays for text, and only slows the reading of coordinates.
-        text_columns = [field.name for field in schema if pa.types.is_string(field.type)]
+        # Without it, a categorical column would lose the order of its categories.
+        text_columns = [
+            field.name
+            for field in schema
+            if pa.types.is_string(field.type) or pa.types.is_dictionary(field.type)
+        ]
 
         with pq.ParquetWriter(stream, marked_schema, use_dictionary=text_columns) as file:
 
@@ -89,7 +232,7 @@ class Parquet(TableFormat):
     def join(self, parts: list[Location], stream: IO[bytes]) -> None:
         with parts[0].open() as part_stream:
             schema = _open_parquet(part_stream).schema_arrow
-        with self.writer(schema, stream) as write:
+        with self.writer(schema, stream, Changes()) as write:
             for part in parts:
                 with part.open() as part_stream:
                     file = _open_parquet(part_stream)
@@ -102,12 +245,11 @@ def _open_parquet(stream: IO[bytes]) -> pq.ParquetFile:
     return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
 
 
-# By name, which is both the value of --format and the suffix of a file.
-FORMATS: dict[str, TableFormat] = {"parquet": Parquet(), "csv": Csv()}
+FORMATS: dict[str, type[TableFormat]] = {each.name: each for each in (Parquet, Csv, Tsv, JsonLines)}
 
 # Suffixes that promise another format. Any unknown one, as in "run.2", is part of a folder's name.
 _SUFFIXES_NOT_WRITTEN = {
-    "tsv", "tab", "psv", "txt", "dat", "json", "jsonl", "ndjson", "xml", "html", "yaml", "yml",
+    "tab", "psv", "txt", "dat", "json", "ndjson", "xml", "html", "yaml", "yml",
     "xlsx", "xlsm", "xlsb", "xls", "ods", "pdf", "png", "svg",
     "arrow", "arrows", "feather", "ipc", "orc", "avro", "lance", "delta", "zarr",
     "db", "sqlite", "sqlite3", "duckdb", "sql", "dbf",
@@ -125,5 +267,5 @@ def refuse_unwritten_format(suffix: str, output_name: str) -> None:
     if suffix in _SUFFIXES_NOT_WRITTEN:
         raise InputError(
             f"cannot write {output_name}, as .{suffix} files are not written; end the name in "
-            ".parquet or .csv, or give it no extension for a folder of parts"
+            ".tsv, .jsonl, .parquet or .csv, or give it no extension for a folder of parts"
         )

@@ -4,8 +4,6 @@ A table here holds the user's own columns, which may be of any type. CSV, JSON a
 get their text from `cell_text`, so a cell looks the same in each.
 """
 
-import csv
-import io
 import json
 import math
 from collections.abc import Iterable
@@ -17,12 +15,8 @@ import pyarrow as pa
 from ..errors import warn
 from ..model import Model
 from ..reading.columns import unique_names
-from ..reading.numerals import is_number
 from ..reading.points import Checked
 from ..reading.sources.base import Source
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet may run text that begins so
-
 
 # Columns.
 
@@ -41,7 +35,10 @@ def label_columns(checked: Checked, model: Model) -> tuple[pa.Array, pa.Array]:
 def with_columns(table: pa.Table, added: dict[str, Any]) -> pa.Table:
     """Return the table with more columns at its end. One whose name is taken gets a suffix."""
     names = unique_names([*table.column_names, *added])
-    return pa.table([*table.columns, *added.values()], names=names)
+    new = pa.table(list(added.values()), names=names[table.num_columns :])
+    fields = [field.with_name(name) for field, name in zip(table.schema, names, strict=False)]
+    schema = pa.schema([*fields, *new.schema], table.schema.metadata)
+    return pa.table([*table.columns, *new.columns], schema)
 
 
 def warn_of_taken_names(source: Source, added: Iterable[str]) -> None:
@@ -93,7 +90,7 @@ def _without_view(arrow_type: pa.DataType) -> pa.DataType:
 
 
 def _all_as_text(table: pa.Table) -> pa.Table:
-    columns = [pa.array(_column_texts(column), pa.string()) for column in table.columns]
+    columns = [pa.array(column_texts(column), pa.string()) for column in table.columns]
     return pa.table(columns, names=table.column_names)
 
 
@@ -107,7 +104,7 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, bytes):
         return cell.hex()
     if isinstance(cell, list | dict):
-        return json.dumps(cell, default=str)
+        return json.dumps(cell, ensure_ascii=False, default=cell_text)
     return str(cell)
 
 
@@ -122,44 +119,9 @@ def as_json_value(cell: object) -> object:
     return cell
 
 
-def _column_texts(column: pa.ChunkedArray) -> list[str]:
+def column_texts(column: pa.ChunkedArray) -> list[str]:
+    """Return each cell of a column of a plain type as text."""
     # Arrow prints a float32 with only the digits that it has. Python would make it a float64 first.
     if pa.types.is_float32(column.type) or pa.types.is_float64(column.type):
         column = column.cast(pa.string())
     return [cell_text(cell) for cell in column.to_pylist()]
-
-
-# CSV.
-
-
-def csv_header(table: pa.Table) -> bytes:
-    """Return the line of column names, in UTF-8."""
-    return _csv_lines([[_escape_formula(name) for name in table.column_names]])
-
-
-def csv_body(table: pa.Table) -> bytes:
-    """Return a line for each row, in UTF-8."""
-    return _csv_lines(zip(*_csv_columns(table), strict=True))
-
-
-def as_csv_cells(table: pa.Table) -> pa.Table:
-    """Return the table with the text that a CSV holds, in its names and its cells."""
-    columns = [pa.array(texts, pa.string()) for texts in _csv_columns(table)]
-    return pa.table(columns, names=[_escape_formula(name) for name in table.column_names])
-
-
-def _csv_columns(table: pa.Table) -> list[list[str]]:
-    columns = with_plain_types(table).columns
-    return [[_escape_formula(text) for text in _column_texts(column)] for column in columns]
-
-
-def _escape_formula(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run, such as =1+1."""
-    is_formula = text.lstrip(" ").startswith(_FORMULA_STARTS) and not is_number(text)
-    return "'" + text if is_formula else text
-
-
-def _csv_lines(rows: Iterable[Iterable[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()

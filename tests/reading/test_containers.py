@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from spark_kcenter import InputError, gon, mrg
 from spark_kcenter.reading.sources.memory import ArraySource
 from spark_kcenter.storage import locate
-from spark_kcenter.writing.table_formats import Csv
+from spark_kcenter.writing.table_formats import Changes, Csv
 from tests.reading.test_right_points import safetensors
 
 
@@ -189,7 +189,7 @@ def test_parts_are_joined_under_a_header_of_several_lines(tmp_path):
     parts = [locate(str(tmp_path / name), None) for name in "ab"]
     for value, part in enumerate(parts):
         table = pa.table({'size\n(in ")': [value]})
-        with part.create() as stream, Csv().writer(table.schema, stream) as write:
+        with part.create() as stream, Csv().writer(table.schema, stream, Changes()) as write:
             write(table)
     with (tmp_path / "all").open("wb") as stream:
         Csv().join(parts, stream)

@@ -187,7 +187,6 @@ def test_a_bad_cell_is_named_and_never_drops_its_column(read, save, cell, row):
         ("x\ty\n1,234\t5\n2,345\t6\n", "--decimal"),
         ("x;y\n950;3\n1.200;4\n", "--decimal"),
         ("x;y\n" + "1;2\n" * 40_000 + "1,250;2\n", "row 40000 .*--decimal"),
-        ("t\tx\n" + "a\t1\n" * 40_000 + '"Big\t0\nb\t100\n5"\t1\nc\t2\n', "swallows"),
         ("t,x\na,1\nb,2\nTotal,3\n", "row 2 .*a row of totals"),
         ("t,x\na,(1)\nb,(2)\nc,3\n", r"row 0 .*'\(1\)'"),
         ("x\n1,5\n2,5\n", "one number or two"),

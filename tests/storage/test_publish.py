@@ -17,6 +17,7 @@ from spark_kcenter.storage import Mounted
 from spark_kcenter.storage.guards import PARQUET_MARK
 from spark_kcenter.storage.publish import Destination
 from spark_kcenter.writing.parts import write_tables
+from spark_kcenter.writing.table_formats import Csv
 
 
 def destination_at(path):
@@ -71,5 +72,5 @@ def test_tasks_that_cannot_see_the_scratch_folder_say_so(tmp_path):
     engine = engine_for(None)
     tables = engine.parallelize([0]).map(without_the_scratch_folder)
     with pytest.raises(InputError, match=re.escape(f"the executors cannot see {tmp_path};")):
-        write_tables(tables, engine, destination_at(tmp_path / "out"), "csv")
+        write_tables(tables, engine, destination_at(tmp_path / "out"), Csv())
     assert os.listdir(tmp_path) == []

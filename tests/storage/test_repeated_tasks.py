@@ -14,6 +14,7 @@ from spark_kcenter.runtime import engine_for
 from spark_kcenter.storage import Mounted
 from spark_kcenter.storage.publish import Destination
 from spark_kcenter.writing.parts import write_tables
+from spark_kcenter.writing.table_formats import Csv
 
 pytestmark = pytest.mark.classic  # These tests bring their own way to a server.
 
@@ -43,7 +44,7 @@ def destination_by(runner, place, name):
 def publish_rows(runner, place, name, values):
     engine = engine_for(None)
     tables = engine.parallelize([pa.table({"x": [value]}) for value in values])
-    write_tables(tables, engine, destination_by(runner, place, name), "csv")
+    write_tables(tables, engine, destination_by(runner, place, name), Csv())
 
 
 def publish_file(runner, place, content):

@@ -7,10 +7,12 @@ wrong one. Each format's module is imported only for a file that needs it, to ke
     parquet.py, npy.py             binary formats that tasks share by rows
     tables.py, tensors.py          binary formats that one task reads whole
     sparse_npz.py                  SciPy's sparse matrices
+    crs.py                         the coordinate reference system that a file states
     foreign.py                     formats that are refused, with advice
     encoding.py, head.py           text: its encoding, and its first lines
     text.py, quoting.py            text: sharing it among tasks by bytes
-    delimited.py                   CSV and its kin, with splitting.py, delimiters.py and comments.py
+    delimited.py                   CSV and its kin, with splitting.py, delimiters.py, comments.py
+                                   and bare_quotes.py
     json_records.py                JSON, with json_values.py
     routers.py, phylip.py          tables of costs: routers' JSON, and PHYLIP
     mesh.py, tsplib.py, xlsx.py    Wavefront OBJ, TSPLIB and Excel

@@ -24,6 +24,7 @@ from ...storage.files import File
 from ..batch import Batch
 from ..columns import positions_of
 from ..numerals import decimal_character, decimal_mark, evident_mark, is_number
+from .bare_quotes import CsvQuoting, TsvQuoting
 from .cells import (
     Row,
     are_numeric,
@@ -32,6 +33,7 @@ from .cells import (
     has_word,
     non_blank_rows,
     trimmed_width,
+    usual_width,
 )
 from .comments import (
     COMMENT,
@@ -43,14 +45,18 @@ from .delimiters import DELIMITERS, guess_delimiter
 from .head import LINE, Head
 from .header import TableStart, are_consecutive
 from .quoting import Quoting
-from .splitting import quotes_span_lines, rows_with_line_counts, split_rows, splits_a_list
+from .splitting import (
+    quotes_span_lines,
+    rows_with_line_counts,
+    split_rows,
+    split_standard_rows,
+    splits_a_list,
+)
 from .text import TextReader
 from .text_table import SAMPLE_ROWS, TextTable, batch_of, find_table
 
 # A first line that names the delimiter for Excel: sep=; or, in quotes, "sep=;"
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?\s*')
-# A cell with both a tab and a line break in it, in either order, as in "Big\t0\nb\t100\n5".
-_SWALLOWED_TSV_ROWS = r"\t.*\n|\n.*\t"
 
 # Checks that look at the last lines of the head, where there are no titles.
 _WIDTH_CHECK_LINES = 2  # more than one, so that a single long cell of text is not taken for columns
@@ -91,8 +97,10 @@ class DelimitedReader(TextReader):
             word_width = width_of_word_table(lines)
             lines = blank_out_comments_except_header(lines, word_width)
 
-        multiline = quotes_span_lines(lines, delimiter)
-        rows, lines_above = _split_keeping_line_numbers(lines, delimiter, multiline)
+        quoting = _quoting_of(lines, delimiter)
+        if isinstance(quoting, CsvQuoting):
+            lines = LINE.findall(quoting.standardize("".join(lines), is_cut_short=True))
+        rows, lines_above = _split_keeping_line_numbers(lines, delimiter, quoting.spans_lines)
         _refuse_if_lists_are_split(rows, delimiter, origin)
         table = find_table(rows, _given_start(dialect.header, lines_above), origin)
         if table is None:
@@ -110,7 +118,7 @@ class DelimitedReader(TextReader):
             splittable=head.is_splittable,
             encoding=head.encoding,
             skip_lines=skip_lines,
-            quoting=Quoting(delimiter) if multiline else Quoting(),
+            quoting=quoting,
             delimiter=delimiter,
             decimal=dialect.decimal or decimal_mark(table.numeric_cells, delimiter, origin),
             skipped_lines=tuple(written_lines[:skip_lines]),
@@ -124,6 +132,8 @@ class DelimitedReader(TextReader):
             return None
         lines = self.lines_for_quick_check(head)
         if tuple(lines[: self.skip_lines]) != self.skipped_lines:
+            return None
+        if self.delimiter == "\t" and '"' in head.text:  # its quotes may mean something else
             return None
         rows = non_blank_rows(self._split(lines[self.skip_lines :]))
         if not self._has_same_width(rows) or self._may_be_header(rows[0]):
@@ -180,22 +190,30 @@ class DelimitedReader(TextReader):
         if self.delimiter == " " and COMMENT.search(text):
             text = "".join(blank_out_comments(LINE.findall(text), self.word_table_width))
 
-        table = self._parse_with_arrow(text)
+        standard = self._with_standard_quotes(text)
+        table = self._parse_with_arrow(standard)
         if table is not None:
             batch = Batch(_without_blank_rows(table), decimal=self.decimal)
         else:
             batch = batch_of(self._split(LINE.findall(text)), self.columns, self.decimal)
+        has_bare_quotes = self.delimiter == "\t" and standard.count('"') > text.count('"')
+        return replace(batch, has_bare_quotes=has_bare_quotes)
 
-        if self.delimiter == "\t" and '"' in text:
-            batch = replace(batch, broken=batch.broken | _rows_that_swallow_others(batch.rows))
-        return batch
+    def _with_standard_quotes(self, text: str) -> str:
+        if isinstance(self.quoting, CsvQuoting) and '"' in text:
+            return self.quoting.standardize(text)
+        return text
 
     def _split(self, lines: list[str]) -> list[Row]:
-        return split_rows(lines, self.delimiter, multiline=self.quoting.spans_lines)
+        if not isinstance(self.quoting, CsvQuoting):
+            return split_rows(lines, self.delimiter, multiline=self.quoting.spans_lines)
+        standard = self._with_standard_quotes("".join(lines))
+        return split_standard_rows(LINE.findall(standard), self.delimiter)
 
     def _parse_with_arrow(self, text: str) -> pa.Table | None:
         """Return a table of strings, or None if the rows are ragged or Arrow would misread them."""
-        if self._has_quotes_that_arrow_misreads(text):
+        # Spaces inside quotes would be collapsed below, and Arrow joins lines after a bare quote.
+        if '"' in text and not isinstance(self.quoting, CsvQuoting):
             return None
         if self.delimiter == " ":  # Arrow knows only delimiters of one character
             text = "\n".join(" ".join(line.split()) for line in text.splitlines())
@@ -212,14 +230,17 @@ class DelimitedReader(TextReader):
         except pa.ArrowInvalid:
             return None
 
-    def _has_quotes_that_arrow_misreads(self, text: str) -> bool:
-        if '"' not in text:
-            return False
-        if self.delimiter == " ":  # the spaces inside quotes would be collapsed with the others
-            return True
-        if not self.quoting.spans_lines:  # Arrow would join the lines after a stray quote
-            return True
-        return f'{self.delimiter} "' in text  # to Arrow, a quote after a space opens nothing
+
+def _quoting_of(lines: list[str], delimiter: str) -> Quoting:
+    """Return what quotes mean in a file that begins with these lines."""
+    multiline = quotes_span_lines(lines, delimiter)
+    if delimiter == "\t":  # which also stands for the lack of a delimiter, in a single column
+        rows = non_blank_rows(split_rows(lines, delimiter, multiline=multiline))
+        if rows and usual_width(rows) > 1:
+            return TsvQuoting.of(lines, usual_width(rows))
+    if not multiline:
+        return Quoting()
+    return Quoting(delimiter) if delimiter == " " else CsvQuoting(delimiter)
 
 
 def _declared_delimiter(first_line: str) -> str | None:
@@ -255,20 +276,6 @@ def _without_blank_rows(table: pa.Table) -> pa.Table:
         if not pc.any(is_blank).as_py():
             return table
     return table.filter(pc.invert(is_blank))
-
-
-def _rows_that_swallow_others(table: pa.Table) -> dict[int, str]:
-    """Find a TSV's rows in which a stray quote has made one cell of the rows below.
-
-    Many programs write TSV without quoting, so a quote may mean nothing. If the head had none to
-    show that, the rows between two of them would be lost in silence.
-    """
-    broken = {}
-    for cells in table.columns:
-        swallows = pc.match_substring_regex(cells, _SWALLOWED_TSV_ROWS)
-        for row in pc.indices_nonzero(swallows).to_pylist():
-            broken[row] = "a quote opens a cell that swallows the next rows"
-    return broken
 
 
 def _refuse_if_far_too_wide(lines: list[str], origin: str) -> None:

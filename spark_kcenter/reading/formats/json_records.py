@@ -35,6 +35,7 @@ from .json_values import (
     parse_document,
     parse_lines,
     to_json,
+    to_text,
 )
 from .reader import PYTHON_CELL_BYTES
 from .text import TextReader
@@ -132,7 +133,6 @@ class JsonReader(TextReader):
         wanted_names = set(names)
         as_text = partial(_as_text, decimal_character(self.decimal))
         arrays = {}
-        names_with_strings = set()
         for column in self.columns:
             if column.name not in wanted_names:
                 continue
@@ -146,13 +146,11 @@ class JsonReader(TextReader):
                 arrays[column.name] = pa.array(lists, pa.list_(pa.string()))
             else:
                 arrays[column.name] = pa.array(map(as_text, values), pa.string())
-                if _has_json_string(values):
-                    names_with_strings.add(column.name)
         return Batch(
             pa.table(arrays),
             decimal=self.decimal,
             broken=self._broken_rows(rows),
-            strings=frozenset(names_with_strings),
+            records=records,
             unread=self._unknown_keys(records),
         )
 
@@ -298,11 +296,4 @@ def _as_text(decimal: str, value: Any) -> str | None:
     """Return a value as a text cell. Numbers get the decimal character of those in quotes."""
     if type(value) is Numeral:
         return value.replace(".", decimal)
-    if value is None:
-        return None
-    if not isinstance(value, str):
-        return to_json(value)
-    if value.isascii():
-        return value
-    # JSON can spell half of a surrogate pair, which Arrow refuses.
-    return value.encode(errors="replace").decode()
+    return to_text(value)

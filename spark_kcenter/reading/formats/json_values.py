@@ -9,6 +9,7 @@ in quotes is as good as one without, and a long id loses no digit.
 """
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from ..columns import folded
@@ -28,6 +29,7 @@ class Numeral(str):
 
 
 _DECODER = json.JSONDecoder(parse_int=Numeral, parse_float=Numeral, parse_constant=Numeral)
+_ENCODER = json.JSONEncoder(ensure_ascii=False)
 
 
 def parse_lines(text: str) -> list[Record | None]:
@@ -97,16 +99,19 @@ def _flatten_feature(feature: Record) -> Record:
 
 
 def column_names(records: list[Record]) -> list[str]:
-    """Return the keys in order of appearance. Those that differ only in case or spacing are one."""
-    names: dict[str, str] = {}
+    """Return the keys in order of appearance.
+
+    Those that differ only in case or spacing are one, unless they first appear side by side.
+    """
+    names: list[str] = []
+    known: set[str] = set()
     for record in records:
-        spellings = {folded(key): key for key in record}
-        for folded_key, key in spellings.items():
-            names.setdefault(folded_key, key)
-    return list(names.values())
+        names += [key for key in record if folded(key) not in known]
+        known.update(map(folded, record))
+    return names
 
 
-def column_values(records: list[Record], name: str) -> list[Any]:
+def column_values(records: Sequence[Record], name: str) -> list[Any]:
     """Return each record's value for this key, in any case or spacing, or None if it has none."""
     folded_name = folded(name)
 
@@ -119,10 +124,20 @@ def column_values(records: list[Record], name: str) -> list[Any]:
 def to_json(value: Any) -> str:
     """Write a parsed value as JSON again. `json.dumps` would put each `Numeral` in quotes."""
     if isinstance(value, list):
-        return "[" + ", ".join(map(to_json, value)) + "]"
+        is_vector = set(map(type, value)) == {Numeral}  # which is spared a call for each number
+        return "[" + ", ".join(value if is_vector else map(to_json, value)) + "]"
     if isinstance(value, dict):
-        members = (f"{json.dumps(key)}: {to_json(item)}" for key, item in value.items())
+        members = (f"{to_json(key)}: {to_json(item)}" for key, item in value.items())
         return "{" + ", ".join(members) + "}"
     if type(value) is Numeral:
         return value
-    return json.dumps(value)
+    return _ENCODER.encode(value)
+
+
+def to_text(value: Any) -> str | None:
+    """Return a parsed value as a cell of text: a string as it is, and anything else as JSON."""
+    if value is None:
+        return None
+    text = value if isinstance(value, str) else to_json(value)
+    # JSON can spell half of a surrogate pair, which Arrow refuses.
+    return text if text.isascii() else text.encode(errors="replace").decode()

@@ -5,18 +5,23 @@ begins inside one decodes the rows before it and drops them. So any range can be
 one group can still be shared, but a cut between groups is the cheaper one.
 """
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...storage.files import File
 from ..arrow_columns import describe_columns
-from ..batch import BATCH_BYTES, Batch
+from ..batch import BATCH_BYTES, PANDAS_METADATA, Batch
+from ..columns import Column
+from .crs import crs_of_schema
 from .foreign import undecodable_error
 from .reader import Reader
 
@@ -25,6 +30,7 @@ _SMALL_GROUP_ROWS = 2**16  # up to this size, decoding part of a group twice cos
 _MAX_CUT_SHIFT = 0.25  # of a task's rows; a longer move to a group's edge makes tasks too uneven
 _MIN_TEXT_ROW_BYTES = 2**10  # allowed for a row with text, whose size a dictionary page hides
 _READ_BUFFER_BYTES = 2**20  # without one, Arrow reads a group's whole column into memory at once
+_INT64 = {"pandas_type": "int64", "numpy_type": "int64", "metadata": None}  # as pandas describes it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +39,8 @@ class ParquetReader(Reader):
 
     group_starts: tuple[int, ...]  # the first row of each row group, followed by the total
     stored_row_bytes: int  # the mean of an uncompressed row, in the group where that is largest
+    range_index: dict[str, Any] | None  # as pandas describes one: its name, start, stop and step
+    index_column: str | None = None  # the column to make of that
 
     @classmethod
     def of(cls, file: File, first: Reader | None) -> "ParquetReader | None":
@@ -45,6 +53,8 @@ class ParquetReader(Reader):
             if metadata.num_rows == 0:
                 return None
             schema = _arrow_schema(parquet)
+            crs = crs_of_schema(schema)
+            range_index = _range_index(schema, metadata.num_rows)
             if first is not None and first.schema is not None and first.schema.equals(schema):
                 columns = first.columns
                 schema = None  # which keeps the readers of a large folder small
@@ -58,7 +68,33 @@ class ParquetReader(Reader):
                 schema=schema,
                 group_starts=(0, *accumulate(group.num_rows for group in groups)),
                 stored_row_bytes=max(row_sizes),
+                crs=crs,
+                range_index=range_index,
             )
+
+    def with_row_labels(self, *, is_only_file: bool) -> "ParquetReader":
+        """Make a column of pandas' range index, which fits the rows no more once some are gone.
+
+        One without a name labels nothing if it counts from 0, or if the file is one of several.
+        """
+        index = self.range_index
+        if index is None:
+            return self
+        is_default = index["start"] == 0 and index["step"] == 1
+        if index["name"] is None and (is_default or not is_only_file):
+            return self
+        name = str(index["name"])
+        if index["name"] is None or name in [column.name for column in self.columns]:
+            name = "__index_level_0__"  # as pandas would store it
+
+        schema = self.schema
+        if schema is not None:
+            description = schema.pandas_metadata | {"index_columns": [name]}
+            description["columns"].append(_INT64 | {"name": index["name"], "field_name": name})
+            metadata = schema.metadata | {PANDAS_METADATA: json.dumps(description)}
+            schema = schema.append(pa.field(name, pa.int64())).with_metadata(metadata)
+        columns = (*self.columns, Column(name, "other"))
+        return replace(self, columns=columns, schema=schema, index_column=name)
 
     def best_cut_near(self, wanted_cut: int, task_size: int) -> int:
         """Move the cut to the nearest edge of a row group, if groups are large and one is near."""
@@ -80,9 +116,14 @@ class ParquetReader(Reader):
             if group_start < stop and group_stop > start
         ]
         table_start = self.group_starts[groups[0]]
+        stored_names = [name for name in names if name != self.index_column]
         with _open_parquet(file) as parquet:
-            for table in _read_tables(parquet, self._batch_rows(names), names, groups):
+            for table in _read_tables(parquet, self._batch_rows(names), stored_names, groups):
                 table_stop = table_start + len(table)
+                if self.range_index is not None and self.index_column in names:
+                    positions = np.arange(table_start, table_stop)
+                    labels = self.range_index["start"] + self.range_index["step"] * positions
+                    table = table.append_column(self.index_column, pa.array(labels))
                 if table_stop > start:
                     yield Batch(table[max(start - table_start, 0) : stop - table_start])
                 if table_stop >= stop:
@@ -98,6 +139,15 @@ class ParquetReader(Reader):
         if of_any_size.intersection(names):
             row_bytes = max(row_bytes, self.stored_row_bytes, _MIN_TEXT_ROW_BYTES)
         return BATCH_BYTES // row_bytes + 1
+
+
+def _range_index(schema: pa.Schema, row_count: int) -> dict[str, Any] | None:
+    """Return pandas' description of a range index, if there is one that fits the rows."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict):
+            labels = range(index["start"], index["stop"], index["step"])
+            return index if len(labels) == row_count else None
+    return None
 
 
 def _read_tables(

@@ -57,6 +57,10 @@ class Quoting:
         _, is_inside = self._quote_states(data, starts_inside)
         return bool(is_inside[-1])
 
+    def is_never_closed(self, data: bytes) -> bool:
+        """Return whether the last records of a file leave a cell's quote open."""
+        return self.ends_inside(data)
+
     def determines_end_state(self, data: bytes) -> bool:
         """Return whether the state at the end is known without the state at the start.
 

@@ -37,6 +37,7 @@ class Reader(ABC):
     is_one_dimensional: bool = False  # whether the file is a flat array, read as one column
     is_sparse: bool = False  # whether it is a sparse matrix that is better kept so
     is_table_of_costs: bool = False  # whether its format holds nothing else
+    crs: str | None = None  # the name of its coordinate reference system, if it states one
 
     @property
     def by_position(self) -> bool:
@@ -55,6 +56,10 @@ class Reader(ABC):
         None is always safe: the file is then inspected in full.
         """
         return None
+
+    def with_row_labels(self, *, is_only_file: bool) -> "Reader":
+        """Return a reader with a column for any labels of rows that the file only describes."""
+        return self
 
     def best_cut_near(self, wanted_cut: int, task_size: int) -> int:
         """Return the best place near `wanted_cut` for one task to stop and the next to start.

@@ -26,6 +26,17 @@ def split_rows(lines: list[str], delimiter: str, *, multiline: bool) -> list[Row
     return [row for row, _ in rows_with_line_counts(lines, delimiter, multiline=multiline)]
 
 
+def split_standard_rows(lines: list[str], delimiter: str) -> list[Row]:
+    """Return the cells of records that follow the rules of CSV, with any spaces before them."""
+    _allow_long_cells()
+    return list(csv.reader(lines, delimiter=delimiter))
+
+
+def _allow_long_cells() -> None:
+    """Raise the module's own limit, which is global, and too low for a long vector in one cell."""
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
+
+
 def split_rows_guessing_quotes(lines: list[str], delimiter: str) -> list[Row]:
     """Return the cells of each record, in the mode that these lines themselves suggest."""
     return split_rows(lines, delimiter, multiline=quotes_span_lines(lines, delimiter))
@@ -35,8 +46,7 @@ def rows_with_line_counts(
     lines: list[str], delimiter: str, *, multiline: bool
 ) -> Iterator[tuple[Row, int]]:
     """Yield the cells of each record, and the number of lines up to its end."""
-    # The module's own limit, which is global, is too low for a long vector in one cell.
-    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
+    _allow_long_cells()
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines]
     if multiline:

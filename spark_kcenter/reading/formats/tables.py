@@ -20,6 +20,7 @@ from ...storage.files import File
 from ..arrow_columns import describe_columns
 from ..arrow_points import from_numpy
 from ..batch import BATCH_BYTES, Batch, join_small_tables
+from .crs import LAS_CRS, crs_of_las, crs_of_schema
 from .foreign import undecodable_error
 from .reader import Reader
 
@@ -74,6 +75,7 @@ class TableReader(Reader):
             read_tables=read_tables,
             format_name=format_name,
             withheld_flag=withheld_flag,
+            crs=crs_of_schema(first_table.schema),
         )
 
     def read(
@@ -115,27 +117,36 @@ def arrow_tables(stream: IO[bytes]) -> Tables:
 
 
 def ply_tables(stream: IO[bytes]) -> Tables:
-    """Read the vertices of a PLY file, with every property that is not a list."""
+    """Read the vertices of a PLY file, with every property."""
     plyfile = import_cloud_library("plyfile", "PLY")
     vertices = plyfile.PlyData.read(stream, mmap=False)["vertex"].data
-    scalars = [name for name in vertices.dtype.names if vertices.dtype[name].kind != "O"]
-    yield pa.table({name: from_numpy(vertices[name]) for name in scalars})
+    yield pa.table({name: _as_column(vertices[name]) for name in vertices.dtype.names})
 
 
 def las_tables(stream: IO[bytes]) -> Tables:
-    """Read the points of a LAS or LAZ file, with every attribute that is a single number."""
+    """Read the points of a LAS or LAZ file, with every attribute."""
     laspy = import_cloud_library("laspy", "LAS")
     with laspy.open(stream, closefd=False) as cloud:
         # X, Y and Z are the stored integers. In lower case, laspy scales them to real units.
-        attributes = [name for name in cloud.header.point_format.dimension_names if len(name) > 1]
-        names = ["x", "y", "z", *attributes]
+        stored_names = cloud.header.point_format.dimension_names
+        names = [name.lower() if name in ("X", "Y", "Z") else name for name in stored_names]
+        crs = crs_of_las(cloud.header)
         points_read = 0
         for points in cloud.chunk_iterator(LAS_CHUNK_POINTS):
-            columns = {name: np.array(points[name]) for name in names}
-            yield pa.table({name: values for name, values in columns.items() if values.ndim == 1})
+            columns = {name: _as_column(np.array(points[name])) for name in names}
+            yield pa.table(columns, metadata=crs and {LAS_CRS: crs})
             points_read += len(points)
         if points_read != cloud.header.point_count:
             raise ValueError("it is cut short")
+
+
+def _as_column(values: Array) -> pa.Array:
+    """Return an attribute of n points: (n,) numbers, (n, m) numbers, or (n,) arrays of them."""
+    if values.ndim == 2:
+        return pa.FixedSizeListArray.from_arrays(from_numpy(values.ravel()), values.shape[1])
+    if values.dtype.kind == "O":
+        return pa.array([cell.tolist() for cell in values])
+    return from_numpy(values)
 
 
 def import_cloud_library(module: str, format_name: str) -> Any:

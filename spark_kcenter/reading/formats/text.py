@@ -88,7 +88,7 @@ class TextReader(Reader):
                 del pending[: ends[-1]]
 
         rest = bytes(pending)
-        if self.quoting.ends_inside(rest):
+        if self.quoting.is_never_closed(rest):
             raise InputError(f"{origin} has a quote that is never closed; close or remove it")
         if rest:
             yield rest

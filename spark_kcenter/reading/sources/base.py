@@ -64,6 +64,7 @@ class Source(ABC):
         origins: what to call each file in a message. An input without files has one name.
         columns: all that it has, used or not.
         metadata: the key-value metadata of its Parquet schema, or the like.
+        crs: the name of the coordinate reference system that its files state, if any.
         is_user_query: whether the user's own Spark code makes the rows. Their partitions are then
             kept, and their order is not trusted to repeat.
         is_unnamed: whether it is a program's own array or RDD, whose columns have no names.
@@ -81,6 +82,7 @@ class Source(ABC):
     origins: Sequence[str]
     columns: Sequence[Column]
     metadata: Mapping[bytes, bytes] = {}
+    crs: str | None = None
     is_user_query = False
     is_unnamed = False
     is_sparse = False

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...storage.files import File
+from ..arrow_columns import without_note
 from ..batch import Batch
 from ..columns import Column, find
 from ..formats import Reader
@@ -77,8 +78,18 @@ class MappedFile:
     def _with_source_columns(self, batch: Batch) -> Batch:
         if batch.is_matrix:  # whose columns go by position
             return replace(batch, file=self.index)
-        table = pa.table({name: self._column(batch, name) for name in self.own_names})
-        return replace(batch, rows=table, file=self.index)
+        columns = [self._column(batch, name) for name in self.own_names]
+        # A field's metadata may name an extension type, such as GeoArrow's.
+        metadata = {field.name: without_note(field) for field in batch.rows.schema}
+        fields = [
+            pa.field(name, column.type, metadata=metadata.get(own))
+            for (name, own), column in zip(self.own_names.items(), columns, strict=True)
+        ]
+        table = pa.table(columns, pa.schema(fields))
+        records = batch.records
+        if records and self.constants:
+            records = [record | self.constants for record in records]
+        return replace(batch, rows=table, file=self.index, records=records)
 
     def _column(self, batch: Batch, name: str) -> pa.Array | pa.ChunkedArray:
         if name in self.constants:

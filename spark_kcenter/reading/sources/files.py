@@ -9,7 +9,7 @@ from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...limits import planned_width
 from ...options import Dialect
 from ...runtime.engine import Engine
@@ -41,8 +41,9 @@ class FileSource(Source):
         files = [file for path in paths for file in list_files(path, locate_input(path, spark))]
         # The first file with rows is looked at closely, and the others only for how they differ.
         readers = self._route.inspect(files, partial(inspect, dialect=dialect))
+        is_only_file = sum(reader is not None for reader in readers) == 1
         self._files = [
-            InspectedFile(file, reader)
+            InspectedFile(file, reader.with_row_labels(is_only_file=is_only_file))
             for file, reader in zip(files, readers, strict=True)
             if reader is not None
         ]
@@ -57,6 +58,7 @@ class FileSource(Source):
         schema = first_reader.schema
         if schema is not None and schema.metadata:
             self.metadata = schema.metadata
+        self.crs = common_crs({file.name: reader.crs for file, reader in self._files})
 
     @property
     def files(self) -> list[File]:
@@ -122,6 +124,23 @@ class FileSource(Source):
         runs = [[_as_run(rows) for rows in share] for share in shares]
         is_cheap = self._route.is_as_fast_as_cache(self.files)  # as such files take no parsing
         return Scan(self._route.read(engine, shares), runs, cheap=is_cheap, machines=machines)
+
+
+def common_crs(crs_by_file: dict[str, str | None]) -> str | None:
+    """Return the coordinate reference system that the files state, if any. Raise if they differ."""
+    stated = [(name, crs) for name, crs in crs_by_file.items() if crs is not None]
+    if not stated:
+        return None
+    first_name, first_crs = stated[0]
+    for name, crs in crs_by_file.items():
+        if crs is None:
+            warn(f"not every file states its CRS; all are taken to be in that of {first_name}")
+        elif crs != first_crs:
+            raise InputError(
+                f"{first_name} is in the CRS {first_crs:.60}, and {name} in "
+                f"{crs:.60}; reproject one of them, or take them one at a time"
+            )
+    return first_crs
 
 
 def _as_run(rows: FileRange) -> Run:

@@ -4,6 +4,7 @@ A scratch folder's name tells its destination, its host and its process. So a la
 what a killed one has left, and spare what a running one still uses.
 """
 
+import errno
 import os
 import re
 import secrets
@@ -19,6 +20,7 @@ Output = DirectLocation | dict[str, DirectLocation]
 
 # What follows the host in a scratch folder's name. Earlier releases wrote only the process's id.
 _SCRATCH_OWNER = re.compile(r"(?P<pid>\d+)(_(?P<process_token>\w+)\.\w+)?")
+_NO_ROOM = (errno.EFBIG, errno.ENOSPC, errno.EDQUOT)  # the errors of a write, which name no file
 
 
 def random_token() -> str:
@@ -53,6 +55,10 @@ def scratch_folder(destination: DirectLocation) -> Iterator[DirectLocation]:
     scratch.run(prepare)
     try:
         yield scratch
+    except OSError as failure:
+        if failure.errno not in _NO_ROOM:
+            raise
+        raise JobError(f"cannot write {destination}: {failure.strerror}") from None
     finally:
         with suppress(Exception):  # If the store is gone, the first error already says so.
             scratch.run(scratch.delete)
