@@ -34,7 +34,7 @@ class RankedRows(Rows):
         return by_number[np.argsort(-self.priorities[by_number], kind="stable")]
 
     def is_later_than(self, other: Self) -> Array:
-        """Return an (n,) mask of the rows that are later than the single row `other`."""
+        """Return an (n,) mask of the rows that are later than `other`: one row, or one each."""
         loses_tie = (self.priorities == other.priorities) & (self.numbers > other.numbers)
         return (self.priorities < other.priorities) | loses_tie
 

@@ -23,5 +23,4 @@ On one machine:
 The neighbours are found by a `RadiusIndex`, from kernels/radius_index/:
 
     recall.py       whether one that misses pairs is needed, and how hard it must search
-    nearest.py      the true nearest neighbours of a sample, by which that is measured
 """

@@ -11,14 +11,13 @@ from math import ceil
 import numpy as np
 
 from ...algorithms.sampling import uniform_hash
-from ...kernels.arrays import Array, groups
-from ...kernels.radius_index.base import NONE_FOUND, RadiusIndex
+from ...kernels.radius_index.base import NONE_FOUND
 from ...rows import chunks
 from ...runtime.dataset import Dataset
 from ..groups import on_each_machine
 from ..ranked import Drops, RankedRows
 from .stage import MACHINE_FILL, Outcome, Stage, to_first_machine
-from .sweep import thin_rows
+from .sweep import first_neighbours, thin_rows
 
 _SAMPLED_ROWS_PER_MACHINE = 2**8  # a band's size is then known to within a tenth
 _BAND_FILL = 3 / 4  # of a machine
@@ -45,7 +44,7 @@ def band_round(data: Dataset[RankedRows], stage: Stage, seed: int) -> Dataset[Ra
     def drop_covered(blocks: Iterator[RankedRows]) -> Iterator[Outcome]:
         later = (rows[rows.is_later_than(last)] for rows in blocks)
         for rows in chunks(later, chunk_rows):
-            first = _first_kept_neighbours(rows, shared_kept.value, index.value)
+            first = first_neighbours(rows, shared_kept.value, index.value)
             yield Drops.of(rows, shared_kept.value, first, index.value.metric)
             yield rows[first == NONE_FOUND]
 
@@ -67,14 +66,3 @@ def _last_row_of_band(data: Dataset[RankedRows], capacity: int, seed: int) -> Ra
         shared=None,
     )
     return sample[-1:]
-
-
-def _first_kept_neighbours(rows: RankedRows, kept: RankedRows, index: RadiusIndex) -> Array:
-    """Return for each row the position of its first neighbour among `kept`, or `NONE_FOUND`."""
-    first = np.full(len(rows), NONE_FOUND)
-    for members in groups(rows.groups):
-        candidates = np.flatnonzero(kept.groups == rows.groups[members[0]])
-        found = index.first_within(rows.points[members], kept.points[candidates])
-        is_found = found != NONE_FOUND
-        first[members[is_found]] = candidates[found[is_found]]
-    return first

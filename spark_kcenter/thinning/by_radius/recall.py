@@ -1,26 +1,30 @@
 """Deciding whether a search may miss pairs, and how hard it must then try to reach the recall.
 
-One pass finds the true nearest neighbours of a sample of the rows, the *queries*. The pairs that
-are within the radius are a sample of those that the search should find. They are usually too few to
-show a miss in a thousand. So the next nearest pairs are added, each shortened to the length of one
-of them: how likely a pair is to be missed depends much on its length, and little on its direction.
+A row's *leader* is the earliest among itself and its neighbours, which as a rule is the row that
+the plain loop drops it for. One pass finds the true leaders of a sample of the rows. Those pairs
+are a sample of the ones that a search must find. The nearest neighbours would not be: an exact copy
+would hide every longer pair.
+
+The pairs are usually too few to show a miss in a thousand. So each other row of the sample gets a
+made-up partner, as far away as a real one: how likely a pair is to be missed depends much on its
+length, and little on its direction.
 """
 
 from dataclasses import replace
-from math import ceil, isqrt
+from math import ceil, isqrt, sqrt
 
 import numpy as np
 
 from ...algorithms.sampling import generator, uniform_sample
 from ...errors import warn
-from ...kernels.arrays import Array
+from ...kernels.arrays import Array, slices
 from ...kernels.metrics import Metric
-from ...kernels.radius_index.base import RadiusIndex
+from ...kernels.radius_index.base import NONE_FOUND, RadiusIndex
 from ...kernels.radius_index.choosing import approximate_index, exact_index, has_approximate_index
 from ...problem.tolerance import with_rounding
 from ...runtime.dataset import Dataset, bytes_per_row
 from ..ranked import RankedRows
-from .nearest import NearestRows, nearest_neighbours
+from .sweep import first_neighbours
 
 # Multiply-adds of a matrix product, or the like: a few seconds' worth, and some minutes'.
 CHEAP_WORK = 2**38
@@ -31,9 +35,12 @@ _CELLS_PER_ROOT_OF_ROWS = 2  # so that placing the rows and comparing them take 
 _LEAST_CELLS_PER_MACHINE = 16  # so that a cell and its visitors fit one
 _SAMPLED_ROWS_PER_CELL = 16  # more would make better cells, but take longer than those save
 _MOST_SAMPLED_BYTES = 2**29  # as `bytes_per_row` plans them
-_AIMED_SHARE_OF_MISSES = 1 / 2  # of those that are allowed; the rest is room for a lucky sample
+_AIMED_SHARE_OF_MISSES = 1 / 3  # of those that are allowed; the rest is room for a lucky sample
 _MISSES_IN_SAMPLE = 6  # at the rate aimed at; with fewer, one odd pair would decide the cost
-_QUERIES_PER_PAIR = 1.5  # the farthest neighbours are too unlike near duplicates to be used
+# A kind of pair that m samples never met may still be this many in m: the rule of three. So many
+# pairs of the radius's full length are added to the real ones.
+_UNSEEN_PAIRS = 3
+_ROWS_AT_ONCE = 2**14  # that are searched for leaders, so that a heap of copies is met only once
 _MOST_SHARE_COMPARED = 1 / 4  # of all pairs; above it, comparing them all is hardly more work
 
 
@@ -84,9 +91,8 @@ def _approximate(
     metric = exact.metric
     aimed_miss_rate = _AIMED_SHARE_OF_MISSES * (1 - recall)
     pair_count = ceil(_MISSES_IN_SAMPLE / aimed_miss_rate)
-    query_count = ceil(_QUERIES_PER_PAIR * pair_count)
     most_sampled = _MOST_SAMPLED_BYTES // bytes_per_row(data.width)
-    if query_count > min(most_sampled, _MOST_SHARE_COMPARED * data.n):
+    if pair_count > min(most_sampled, _MOST_SHARE_COMPARED * data.n):
         return None
 
     cell_count = max(
@@ -97,37 +103,60 @@ def _approximate(
         cells = approximate_index(metric, exact.radius, sample.points, cell_count, generator(seed))
 
     # Rows that the centroids were fitted to lie nearer to them, so these are drawn anew.
-    queries = uniform_sample(data, query_count, seed + 1)
-    neighbours = nearest_neighbours(data, queries, metric)
-    needed = cells.visits_needed(*_sample_pairs(queries, neighbours, metric, exact.key, pair_count))
-    if len(needed) < pair_count:
-        return None
+    queries = uniform_sample(data, pair_count, seed + 1)
+    leaders = data.fold(
+        "finding a sample's neighbours",
+        lambda rows, shared_queries: _leaders_among(rows, shared_queries, exact),
+        _earlier_of_each,
+        queries,
+        summary_bytes=pair_count * bytes_per_row(data.width),
+    )
+    needed = cells.visits_needed(*_pairs_to_find(queries, leaders, exact, generator(seed)))
     # A new pair needs more than the j-th greatest of m with probability at most j / (m + 1).
     place = int(aimed_miss_rate * (len(needed) + 1))
     visits_per_row = int(np.sort(needed)[-place])
     if visits_per_row > _MOST_SHARE_COMPARED * len(cells.centroids):
         return None
 
-    misses = np.count_nonzero(needed > visits_per_row)
-    estimated_recall = float(1 - (misses + 1) / (len(needed) + 1))
+    misses = np.count_nonzero(needed > visits_per_row) + 1.0
+    misses += sqrt(misses)  # a standard error, as the visits were chosen to suit this very sample
+    estimated_recall = float(1 - misses / (len(needed) + 1))
     return replace(cells, visits_per_row=visits_per_row), estimated_recall
 
 
-def _sample_pairs(
-    queries: RankedRows, neighbours: NearestRows, metric: Metric, key: float, least_count: int
+def _leaders_among(rows: RankedRows, queries: RankedRows, index: RadiusIndex) -> RankedRows:
+    """Return for each query the earliest among itself and its neighbours in these rows."""
+    leaders = queries
+    order = rows.earliest_first()
+    for part in slices(len(rows), _ROWS_AT_ONCE):
+        targets = rows[order[part]]
+        asked = np.flatnonzero(leaders.is_later_than(targets[:1]))
+        first = first_neighbours(queries[asked], targets, index)
+        is_found = first != NONE_FOUND
+        places = np.arange(len(queries))
+        places[asked[is_found]] = len(queries) + first[is_found]
+        leaders = _earlier_of_each(leaders, (leaders + targets)[places])
+    return leaders
+
+
+def _earlier_of_each(some: RankedRows, others: RankedRows) -> RankedRows:
+    """Return, place by place, the earlier of two rows."""
+    return (some + others)[np.arange(len(some)) + len(some) * some.is_later_than(others)]
+
+
+def _pairs_to_find(
+    queries: RankedRows, leaders: RankedRows, index: RadiusIndex, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return the (m, d) coordinates of both ends of pairs that are within the radius of this key.
+    """Return the (m, d) coordinates of the queries, and of a real or made-up partner for each."""
+    one_end = index.metric.embed(queries.points).astype(np.float64)
+    gaps = index.metric.embed(leaders.points) - one_end
+    is_real = leaders.numbers != queries.numbers
+    unseen = np.full(_UNSEEN_PAIRS, index.metric.norm(index.radius))
+    lengths = np.append(unseen, np.linalg.norm(gaps[is_real], axis=1))
 
-    They are fewer than `least_count` only if so few queries have any neighbour.
-    """
-    real_keys = neighbours.keys[neighbours.keys <= key]
-    nearest = np.argsort(neighbours.keys, kind="stable")[: max(least_count, len(real_keys))]
-    nearest = nearest[neighbours.keys[nearest] < np.inf]
-    one_end = metric.embed(queries.points[nearest]).astype(np.float64)
-    gaps = metric.embed(neighbours.points[nearest]) - one_end
-
-    too_long = slice(len(real_keys), None)
-    their_keys = neighbours.keys[nearest[too_long]]
-    wanted_keys = np.resize(real_keys if len(real_keys) else key, len(their_keys))
-    gaps[too_long] *= np.sqrt(wanted_keys / their_keys)[:, None]
+    # The difference of two rows points where the data spread, and so where the cells' borders lie.
+    directions = random.permutation(one_end)[~is_real] - random.permutation(one_end)[~is_real]
+    directions[~directions.any(axis=1)] = 1  # they were copies
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    gaps[~is_real] = np.resize(lengths, len(directions))[:, None] * directions
     return one_end, one_end + gaps

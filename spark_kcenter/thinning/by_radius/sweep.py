@@ -17,6 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...kernels import arrays
 from ...kernels.arrays import Array, slices
 from ...kernels.radius_index.base import NONE_FOUND, RadiusIndex
 from ..ranked import Drops, RankedRows
@@ -53,6 +54,17 @@ def thin_part(rows: RankedRows, must_wait: Array, index: RadiusIndex) -> tuple[D
     representatives = np.empty(len(rows), np.intp)
     representatives[order] = _look_up(order, in_order)
     return Drops.of(rows, rows, representatives, index.metric), representatives == WAITING
+
+
+def first_neighbours(rows: RankedRows, targets: RankedRows, index: RadiusIndex) -> Array:
+    """Return for each row the position of its first neighbour among `targets`, or `NONE_FOUND`."""
+    first = np.full(len(rows), NONE_FOUND)
+    for members in arrays.groups(rows.groups):
+        candidates = np.flatnonzero(targets.groups == rows.groups[members[0]])
+        found = index.first_within(rows.points[members], targets.points[candidates])
+        is_found = found != NONE_FOUND
+        first[members[is_found]] = candidates[found[is_found]]
+    return first
 
 
 def _look_up(positions: Array, representatives: Array) -> Array:
