@@ -114,7 +114,8 @@ def mrg(
             "jaccard", or a function `metric(points, center)` that gives a distance per point; or
             "precomputed", for a row of costs per place, with a column per site.
         scale: "none", "standard" or "minmax".
-        packed_bits: for hamming and jaccard, each byte holds eight positions.
+        packed_bits: for hamming and jaccard, each byte holds eight positions, and each 64-bit
+            integer 64.
         columns, exclude_columns: names, positions, or ranges such as "0-9".
         skip_bad_rows: count rows that cannot be used, instead of refusing them.
         refine, gap, max_passes, time_limit: lower the radius and raise the bound, and when to stop.

@@ -146,12 +146,13 @@ class KCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         """
         is_table = self.metric == "precomputed" or self.table is not None
         is_table = is_table or self.similarity is not None or self.no_route is not None
+        hash_types = [np.int64, np.uint64] if self.packed_bits else []
         points = validate_data(
             self,
             X,
             reset=reset,
             accept_sparse="csr",
-            dtype=[np.float64, np.float32, np.uint8],
+            dtype=[np.float64, np.float32, np.uint8, *hash_types],
             ensure_all_finite=not is_table,
         )
         names = self._column_names(points)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from importlib.resources import as_file, files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import DamagedModel, InputError, JobError
 from ..fitting.fit import Fitted, fitting, options_for
@@ -27,9 +27,13 @@ from ..storage import is_uri
 from ..storage.publish import Destination
 from ..writing.model_files import load_model
 from ..writing.summary_file import as_json
+from .console import noting_warnings
 from .invocation import Invocation
 from .messages import describe_demo, describe_fit, describe_thinning, describe_verdict
 from .placement import size_as_text
+
+if TYPE_CHECKING:
+    from ..thinning.thin import Summary
 
 _DEFAULT_STUDY_DATA = "../shared/data"  # if neither --data nor $KCENTER_DATA names a folder
 
@@ -78,6 +82,13 @@ def fit(args: Namespace) -> Printout:
 
 def thin(args: Namespace) -> Printout:
     """Write the rows that are kept, by radius or by count."""
+    with noting_warnings() as warnings:
+        summary = _thin_and_write(args)
+    facts = {**asdict(summary), "warnings": warnings, "output": args.output}
+    return Printout(facts, describe_thinning(summary, args.output))
+
+
+def _thin_and_write(args: Namespace) -> "Summary":
     from ..thinning.options import ThinOptions
     from ..thinning.output import Output
     from ..thinning.thin import open_columns
@@ -95,10 +106,7 @@ def thin(args: Namespace) -> Printout:
         source, destination, args.format, all_rows=args.all_rows, verbatim=args.verbatim
     )
 
-    summary = output.thin(invocation.place_thinning(source), options)
-    return Printout(
-        {**asdict(summary), "output": args.output}, describe_thinning(summary, args.output)
-    )
+    return output.thin(invocation.place_thinning(source), options)
 
 
 def demo(args: Namespace) -> Printout:

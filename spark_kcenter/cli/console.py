@@ -28,6 +28,22 @@ def showing_progress() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Yield a list that gets the text of each distinct `KCenterWarning`. It is shown as before."""
+    messages: list[str] = []
+    show_warning = warnings.showwarning
+
+    def note_and_show(message: Warning | str, category: type[Warning], *more: Any) -> None:
+        if issubclass(category, KCenterWarning) and str(message) not in messages:
+            messages.append(str(message))
+        show_warning(message, category, *more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note_and_show  # type: ignore[assignment]
+        yield messages
+
+
 class _Console(logging.Handler):
     """A log handler that writes to standard error.
 

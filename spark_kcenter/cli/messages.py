@@ -6,7 +6,7 @@ The summary of a result comes from `report/summary.py`. The lines added here are
 from typing import TYPE_CHECKING, Any
 
 from ..model import Model
-from ..report.summary import as_text, counted, format_number
+from ..report.summary import as_text, counted, format_number, list_of_names
 from ..result import Result
 from ..storage.publish import Destination
 
@@ -33,19 +33,28 @@ def describe_fit(result: Result, destination: Destination | None) -> str:
 
 
 def describe_thinning(summary: "Summary", output: str) -> str:
-    """Return how many rows were kept, how near they are to the others, and how exact that is."""
-    share = summary.count / summary.n
-    lines = [
-        f"kept {summary.count:,} of {counted(summary.n, 'row')} ({share:.1%})",
-        f"  radius    {format_number(summary.radius)}: no row is farther from its representative",
-    ]
+    """Return how many rows were kept, what was measured to choose them, and how exact that is."""
+    facts = {
+        "radius": f"{format_number(summary.radius)}: no row is farther from its representative",
+        "metric": summary.metric,
+        "unit": summary.unit,
+        "columns": list_of_names(summary.columns),
+        "left out": list_of_names(summary.left_out_columns),
+        "priority": "none; the earlier row stays",
+        "groups": list_of_names(summary.group_by or ()) or "none",
+    }
+    if summary.priority:
+        facts["priority"] = f"{list_of_names(summary.priority)}; the highest stays"
     if not summary.exact and summary.recall is not None:
-        lines.append(
-            f"  recall    about {summary.recall:.1%} of the rows that could be dropped were found; "
-            f"some {summary.surplus:,} too many are kept"
-        )
-    lines.append(f"  output    {output}")
-    return "\n".join(lines)
+        surplus = "probably no row is kept that could have gone"
+        if summary.surplus:
+            surplus = f"that leaves about {counted(summary.surplus, 'row')} too many"
+        found = f"about {summary.recall:.1%} of the rows that could be dropped were found"
+        facts["recall"] = f"{found}; {surplus}"
+    facts["output"] = output
+    share = summary.count / summary.n
+    headline = f"kept {summary.count:,} of {counted(summary.n, 'row')} ({share:.1%})"
+    return "\n".join([headline, *(f"  {name:9} {text}" for name, text in facts.items() if text)])
 
 
 def describe_demo(result: Result, hubs: list[dict[str, Any]], output: str | None) -> str:

@@ -26,7 +26,7 @@ from .loading import load_and_scale
 from .posing import choose_algorithm, outlier_budget, pose_problem, refinement_settings
 from .results import make_model, make_result
 from .side_inputs import CandidateInput, SideInputs
-from .suspicions import check_metric_function, warn_if_a_table_of_distances, warn_if_not_bits
+from .suspicions import check_before_solving, warn_of_values
 from .table_contents import examine_table
 
 
@@ -87,8 +87,7 @@ def _one_attempt(
         )
         loaded = replace(loaded, skipped=loaded.skipped + inputs.skipped_pairs)
         data = loaded.data
-        check_metric_function(data, costs, options.seed)
-        warn_if_a_table_of_distances(data, costs)
+        check_before_solving(data, costs, options.radius, options.seed)
         side_inputs.check(costs)
 
         sites = replace(side_inputs.sites, costs=costs)
@@ -104,6 +103,9 @@ def _one_attempt(
 
             name = row_name(source, engine, failure.row)
             raise Unreached(failure.row, failure.distance, name) from None
+        if costs.metric is not None:
+            at_hand = np.concatenate([solution.centers.points, solution.evaluation.farthest.points])
+            warn_of_values(at_hand, source, inputs.selection, costs.metric)
         _warn_of_surprises(solution, problem, loaded)
         source.check_unchanged()
 
@@ -126,7 +128,6 @@ def _solve_and_refine(
 
 
 def _warn_of_surprises(solution: Solution, problem: Problem, loaded: Loaded) -> None:
-    warn_if_not_bits(solution, problem.costs)
     shortfall = problem.objective.shortfall(
         len(solution.centers), solution.radius, problem.outliers
     )

@@ -100,7 +100,7 @@ def _matching_columns(
             warn(f"the {what} have no names, and are taken for latitude, then longitude")
         return select(source.columns, source.name, range(d))
     width = sum(column.width for column in source.columns)
-    if source.is_unnamed and width != d:
+    if source.is_unnamed and width not in (d, sum(column.width for column in selection.used)):
         raise InputError(f"{source.name} have {width} values each where the points have {d}")
     return columns_like(source.columns, source.name, selection.names, costs)
 

@@ -23,14 +23,16 @@ class _OnPositions(Metric):
     content = Content.CATEGORIES
 
     @property
-    def _positions(self) -> int:
+    def positions(self) -> int:
+        """The number of positions in a point."""
         return 8 * self.d if self.packed else self.d
 
     def misfits(self, points: Array) -> Iterator[Misfit]:
         if self.packed and points.dtype != np.uint8:
             # Signed bytes pass too, as Spark has no others.
             is_no_byte = (points < -128) | (points > 255) | (points % 1 != 0)
-            yield Misfit(is_no_byte.any(axis=1), None, "packed bits must be bytes, from 0 to 255")
+            reason = "packed bits must be bytes, from 0 to 255, or be stored as 64-bit integers"
+            yield Misfit(is_no_byte.any(axis=1), None, reason)
 
     def _packed_rows(self, points: Array) -> Array:
         if not self.packed:
@@ -55,7 +57,7 @@ class Hamming(_OnPositions):
 
     @property
     def _formula(self) -> BitFormula:
-        return BitFormula(self._positions, divides_by_union=False)
+        return BitFormula(self.positions, divides_by_union=False)
 
     def embed(self, points: Array) -> Array:
         is_binary = self.packed or ((points == 0) | (points == 1)).all()
@@ -83,7 +85,7 @@ class Jaccard(_OnPositions):
 
     @property
     def _formula(self) -> BitFormula:
-        return BitFormula(self._positions, divides_by_union=True)
+        return BitFormula(self.positions, divides_by_union=True)
 
     def embed(self, points: Array) -> Array:
         return self._packed_rows(points)

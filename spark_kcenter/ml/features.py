@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..kernels.layouts import Content
 from ..model import Model
 from ..reading.columns import Column, Selection, find, folded
+from ..reading.hashes import with_hashes_for
 from ..reading.places import is_longitude_first
 from ..reading.spark_columns import is_vector
 
@@ -44,6 +45,7 @@ def select_features(dataset: DataFrame, names: list[str], model: Model) -> Selec
     vector_width = d - (len(names) - 1)
     columns = [_column_for(field, vector_width) for field in dataset.schema]
     selection = Selection(used=tuple(find(columns, names, "the DataFrame")), left_out=())
+    selection = with_hashes_for(selection, model.costs)
     if selection.d != d:
         raise InputError(f"{names} give {selection.d} values, not the model's {d}")
     return selection

@@ -18,9 +18,11 @@ from ..errors import InputError
 from ..model import Model
 from ..problem.sites import CostTable
 from ..reading.batch import BATCH_BYTES, Batch
+from ..reading.columns import Column as InputColumn
 from ..reading.columns import Selection
+from ..reading.matching import point_as_read
 from ..reading.points import check
-from ..reading.spark_columns import as_array, as_arrow_column, holds_ml_vectors
+from ..reading.spark_columns import as_array, as_arrow_column, holds_ml_vectors, may_be_hashes
 from ..runtime import engine_for
 from ..writing.tables import label_columns
 
@@ -56,6 +58,16 @@ def label_column(
         )
     spark = frame.sparkSession
     names = selection.names
+    is_packed = model.costs.metric is not None and model.costs.metric.packed
+    if is_packed and all(may_be_hashes(frame.schema[name].dataType) for name in names):
+        # Hashes cross as their bytes, since pandas would round them if one is null.
+        as_bytes = Selection((InputColumn(names[0], "vector", model.costs.d),), ())
+        label = _make_labeller(spark, model, as_bytes, skip_bad_rows=skip_bad_rows)
+        features = [point_as_read(frame, names, model.costs.d)]
+        if _has_arrow_udf(spark):
+            return _apply_arrow_udf(label, features)
+        return _apply_pandas_udf(label, features, arrow_type=None)
+
     label = _make_labeller(spark, model, selection, skip_bad_rows=skip_bad_rows)
 
     if _has_arrow_udf(spark):

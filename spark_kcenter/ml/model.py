@@ -18,9 +18,11 @@ from ..errors import InputError
 from ..model import Model
 from ..problem.sites import CostTable
 from ..reading.batch import Batch
-from ..reading.columns import Selection
+from ..reading.columns import HASH_BYTES, Selection
+from ..reading.hashes import hash_bytes
 from ..reading.matching import rows_equal_to
 from ..reading.points import check
+from ..reading.sources.python_values import to_numpy
 from ..reading.spark_columns import quoted
 from ..reading.sparse_rows import columns_for, entries_of, is_sparse_vector, stacked
 from ..result import Result
@@ -135,6 +137,8 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         """Return the cluster of one Vector, list or array, or -1 for an outlier."""
         costs = self._model.costs
         row = _as_one_row(value)
+        if costs.metric is not None and costs.metric.packed and HASH_BYTES * row.size == costs.d:
+            row = hash_bytes(to_numpy(value).reshape(1, -1))
         if row.shape != (1, costs.d):
             size = prod(row.shape)
             raise InputError(f"the point has {size} values where the model has {costs.d}")

@@ -18,7 +18,7 @@ from .arrow_points import (
     most_non_zeros,
     vector_lengths,
 )
-from .columns import ID_CHECK_ROWS, Column, counts_up
+from .columns import ID_CHECK_ROWS, Column, counts_up, integer_bits
 from .numerals import is_number
 from .shapes import NESTED_POINTS, NOT_POINTS, flattening_doubt, text_column
 from .unpacking import as_lists, is_list, is_wkb_beyond_point, without_encodings, wkb_point
@@ -76,19 +76,20 @@ def _with_note(column: Column, field: pa.Field) -> Column:
         return column
     noted = json.loads(note)
     if noted["kind"] != column.kind:  # then all that its values showed is void
-        column = Column(column.name, noted["kind"])
+        column = Column(column.name, noted["kind"], integer_bits=column.integer_bits)
     return replace(column, **noted)
 
 
 def _describe(field: pa.Field, read: Read, *, test_counting: bool) -> Column:
     name = field.name
     data_type = without_encodings(pa.nulls(0, field.type)).type
-    if pa.types.is_integer(data_type) and test_counting:
+    if (pa.types.is_integer(data_type) or _may_be_hash(data_type)) and test_counting:
         first_rows = next(iter(read([name])))
         first_values = first_rows[name][:ID_CHECK_ROWS].to_pylist()
-        return Column(name, "number", counts_up=counts_up(first_values))
+        bits = max(1, integer_bits(first_values)) if _may_be_hash(data_type) else 0
+        return Column(name, "number", counts_up=counts_up(first_values), integer_bits=bits)
     if is_numeric(data_type):
-        return Column(name, "number")
+        return Column(name, "number", integer_bits=int(_may_be_hash(data_type)))
     if pa.types.is_boolean(data_type):
         return Column(name, "flag")
     if pa.types.is_null(data_type):
@@ -152,7 +153,11 @@ def _describe_vectors(name: str, vectors: pa.Array) -> Column | None:
         positive_lengths = lengths[lengths > 0]
         if len(positive_lengths):
             width = int(positive_lengths[0])
-            return Column(name, "vector", width, non_zeros=most_non_zeros(vectors))
+            column = Column(name, "vector", width, non_zeros=most_non_zeros(vectors))
+            if not is_list_of_scalars or not _may_be_hash(vectors.type.value_type):
+                return column
+            first_values = vectors.flatten()[:ID_CHECK_ROWS].to_pylist()
+            return replace(column, integer_bits=integer_bits(first_values))
         if not vectors.null_count:
             return None
     return Column(
@@ -205,6 +210,13 @@ def _may_hold_points(data_type: pa.DataType, *, is_in_list: bool = False) -> boo
 
 def _is_number_or_flag(data_type: pa.DataType) -> bool:
     return is_numeric(data_type) or pa.types.is_boolean(data_type)
+
+
+def _may_be_hash(data_type: pa.DataType) -> bool:
+    """Whether the type is a 64-bit integer, or the decimal that Spark makes of an unsigned one."""
+    if pa.types.is_decimal(data_type):
+        return bool(data_type.scale == 0)
+    return data_type in (pa.int64(), pa.uint64())
 
 
 def _is_bytes(data_type: pa.DataType) -> bool:

@@ -17,6 +17,7 @@ from ..kernels import sparse
 from ..kernels.arrays import Array, as_points
 from .batch import Batch
 from .columns import Column, Selection
+from .hashes import hash_bytes
 from .numerals import are_unreachable, parse_numbers, with_booleans_as_numerals
 from .unpacking import as_lists, is_list, without_encodings
 
@@ -102,6 +103,11 @@ def to_matrix(
         values = without_encodings(as_one_array(table[column.name]))
         if column.form or is_list(values.type):
             values = as_lists(values, column.form)
+        if column.is_hash:
+            part, reasons = _hash_part(values, column)
+            parts.append(part)
+            bad_vectors |= reasons
+            continue
         if not is_list(values.type) and not is_ml_vector(values.type):
             parts.append(_scalar_part(values, column, decimal, gaps_are_infinite))
             continue
@@ -142,6 +148,24 @@ def _scalar_part(values: pa.Array, column: Column, decimal: str, gaps_are_infini
     else:
         numbers = to_numbers(values, decimal, reads_true_and_false=column.kind != "number")
     return numbers[:, None]
+
+
+def _hash_part(values: pa.Array, column: Column) -> tuple[Array, dict[int, str]]:
+    """Return the (n, used width) bytes of integers or lists of them, and why any row has none."""
+    if not is_list(values.type):
+        values = pa.FixedSizeListArray.from_arrays(values, 1)
+    is_good, reasons = _check_lengths(values, column)
+    cells = without_encodings(values.filter(is_good).flatten())
+    integers, is_integer = to_integers(cells)
+    hashes = np.zeros((len(values), column.width), np.uint64)
+    hashes[is_good] = integers.reshape(-1, column.width)
+
+    row_of_cell = np.flatnonzero(is_good).repeat(column.width)
+    for position in np.flatnonzero(~is_integer).tolist():
+        cell = cells[position].as_py()
+        problem = "is empty" if cell in (None, "") else f"holds {cell!r}, and no 64-bit integer"
+        reasons[int(row_of_cell[position])] = f"column {column.name!r} {problem}"
+    return hash_bytes(hashes), reasons
 
 
 def _check_lengths(vectors: pa.Array, column: Column) -> tuple[Array, dict[int, str]]:
@@ -229,6 +253,25 @@ def _to_costs(values: pa.Array, decimal: str) -> Array:
     else:
         is_gap = values.is_null(nan_is_null=True)
     return np.where(is_gap, np.inf, numbers)
+
+
+def to_integers(values: pa.Array) -> tuple[Array, Array]:
+    """Return (n,) integers modulo 2^64 as uint64, and an (n,) mask of the cells that hold one.
+
+    They may be signed or not, and be decimals or text. Any other cell gives 0, and so does a float,
+    which may have been rounded.
+    """
+    if pa.types.is_integer(values.type):
+        return np.asarray(values.fill_null(0)).astype(np.uint64), np.asarray(values.is_valid())
+    if not is_text(values.type) and not pa.types.is_decimal(values.type):
+        return np.zeros(len(values), np.uint64), np.zeros(len(values), bool)
+    text = pc.utf8_trim_whitespace(values.cast(pa.string()))
+    is_numeral = pc.match_substring_regex(text, "^[-+]?[0-9]{1,20}$").fill_null(False)
+    # A decimal has room for both kinds. Arrow stores it as two words, in two's complement.
+    decimals = pc.if_else(is_numeral, text, "0").cast(pa.decimal128(20))
+    low, high = np.frombuffer(decimals.buffers()[1], np.int64, 2 * len(text)).reshape(-1, 2).T
+    is_integer = np.asarray(is_numeral) & ((high == 0) | ((high == -1) & (low < 0)))
+    return np.where(is_integer, low, 0).view(np.uint64), is_integer
 
 
 def to_numbers(values: pa.Array, decimal: str, *, reads_true_and_false: bool = True) -> Array:

@@ -7,7 +7,7 @@ points. It is read in the same pass as the points, and a row with an unusable va
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,9 +23,10 @@ from .sources.base import Source
 if TYPE_CHECKING:
     import pyarrow as pa
 
+SomeAttribute = TypeVar("SomeAttribute", bound="Attribute")
+
 WEIGHT_ROLE = "weight"
 
-_LARGEST_EXACT_INTEGER = 2**53  # in a float64
 _HASH_BYTES = 8
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying loses no bits
 
@@ -71,32 +72,31 @@ class Attribute(ABC):
 
 
 class Number(Attribute):
-    """A float64 from a single column. A date or a time counts in microseconds since 1970."""
+    """A float64 from a single column."""
+
+    expected = "a number"
 
     def read(self, batch: Batch) -> Readout:
-        import pyarrow as pa
+        (cells,) = self._cells(batch)
+        values = self._values(cells, batch.decimal or ".")
+        is_missing = np.isnan(values)
+        if not is_missing.any():
+            return Readout(values, [])
+        cell = cells[int(is_missing.argmax())].as_py()
+        problem = (
+            "is missing" if _is_missing(cell) else f"is {cell!r}, which is not {self.expected}"
+        )
+        return Readout(values, [BadRows(is_missing, f"{self.described} {problem}")])
 
+    def _values(self, cells: "pa.Array", decimal: str) -> Array:
+        """Return (n,) values, with NaN for a cell that holds none."""
         from .arrow_points import to_numbers
 
-        (cells,) = self._cells(batch)
-        if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
-            cells = cells.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
-        values = to_numbers(cells, batch.decimal or ".").astype(np.float64)
-
-        bad_rows = []
-        is_missing = np.isnan(values)
-        if is_missing.any():
-            cell = cells[int(is_missing.argmax())].as_py()
-            problem = "is missing" if _is_missing(cell) else f"is {cell!r}, which is not a number"
-            bad_rows.append(BadRows(is_missing, f"{self._described} {problem}"))
-        if pa.types.is_integer(cells.type):
-            is_rounded = np.abs(values) >= _LARGEST_EXACT_INTEGER
-            problem = "has too many digits to be compared exactly; subtract an offset from all"
-            bad_rows.append(BadRows(is_rounded, f"{self._described} {problem}"))
-        return Readout(values, bad_rows)
+        return to_numbers(cells, decimal).astype(np.float64)
 
     @property
-    def _described(self) -> str:
+    def described(self) -> str:
+        """What a message calls it."""
         if not self.columns:
             return f"the {self.role}"
         return f"the {self.role} in column {self.columns[0]!r}"
@@ -107,8 +107,8 @@ class Weight(Number):
 
     def read(self, batch: Batch) -> Readout:
         values, bad_rows = super().read(batch)
-        bad_rows.append(BadRows(values < 0, f"{self._described} is negative"))
-        bad_rows.append(BadRows(values > MAX_MAGNITUDE, f"{self._described} is too large"))
+        bad_rows.append(BadRows(values < 0, f"{self.described} is negative"))
+        bad_rows.append(BadRows(values > MAX_MAGNITUDE, f"{self.described} is too large"))
         return Readout(values + 0.0, bad_rows)  # the addition turns -0.0 into 0.0
 
 
@@ -136,8 +136,8 @@ class Label(Attribute):
 
 
 def open_attribute(
-    kind: type[Attribute], role: str, given: object, source: Source
-) -> tuple[Attribute, Source]:
+    kind: type[SomeAttribute], role: str, given: object, source: Source
+) -> tuple[SomeAttribute, Source]:
     """Return the attribute that a user has given as columns or as values, and a source that has it.
 
     Columns are given as `--columns` takes them.

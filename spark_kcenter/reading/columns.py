@@ -28,8 +28,11 @@ Kind = Literal[
 ]
 
 ID_CHECK_ROWS = 64  # the first rows, in which numbers may show themselves to be ids or codes
+FLOAT_BITS = 53  # of an integer that a float64 holds exactly
+HASH_BYTES = 8
 
 _GEOMETRY_FORMS = ("wkt", "wkb", "geojson", "xy")
+_INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _ID_NAME = re.compile(
     r"(?i:"
     r"|id|idx|index|row|row[ _]?(no|num|number|id)"  # these, or no name at all
@@ -70,6 +73,11 @@ class Column:
             longitude. A z is then dropped.
         non_zeros: the most entries that one of its first vectors stores, and at least 1. None
             unless they are stored sparsely.
+        integer_bits: for 64-bit integers, or integers as text, the bits that the largest of its
+            first values takes, and at least 1. Otherwise 0.
+        text: the longest of its first cells, if those are mostly words or dates.
+        is_axis: whether the file's format says that it is a coordinate, as a cloud's z is.
+        is_hash: whether each of its integers is read as eight bytes. See hashes.py.
     """
 
     name: str
@@ -83,6 +91,10 @@ class Column:
     elements: tuple[str, ...] = ()
     longitude_first: bool = False
     non_zeros: int | None = None
+    integer_bits: int = 0
+    text: str = ""
+    is_axis: bool = False
+    is_hash: bool = False
 
     @property
     def is_sparse(self) -> bool:
@@ -111,8 +123,15 @@ class Column:
         return _ID_NAME.fullmatch(self.name) is not None
 
     @property
+    def has_long_integers(self) -> bool:
+        """Whether it holds integers that a float64 would round, as hashes are."""
+        return self.integer_bits > FLOAT_BITS
+
+    @property
     def used_width(self) -> int:
         """The number of coordinates that it gives to a point."""
+        if self.is_hash:
+            return HASH_BYTES * self.width
         return min(self.width, 2) if self.longitude_first else self.width
 
 
@@ -190,6 +209,13 @@ def counts_up(values: Sequence[object], least: int = 5) -> bool:
         return False
     first = int(cells[0])
     return cells == [str(first + step) for step in range(len(cells))]
+
+
+def integer_bits(values: Sequence[object]) -> int:
+    """Return the `Column.integer_bits` of these first values, which are integers or text."""
+    cells = (str(value).strip() for value in values[:ID_CHECK_ROWS])
+    sizes = (int(cell).bit_length() or 1 for cell in cells if _INTEGER.fullmatch(cell))
+    return max(sizes, default=0)
 
 
 def folded(name: str) -> str:

@@ -5,17 +5,29 @@ A wrong guess would give a plausible result, so a column that looks like the poi
 or named in an error, and never passed over in silence. docs/formats.md has the rules for users.
 """
 
+import re
 from dataclasses import replace
 
 from ..errors import InputError, warn
 from ..kernels.layouts import Content
-from .columns import Column, listed
+from .columns import Column, folded, listed
 from .places import find_latitude_and_longitude
 from .site_columns import site_columns
 
 # Text such as "3.5 4" or "0110" may be a size or a code. It is taken for the point without asking
 # only if it has more than this many values for each numeric column. Lower, and fewer runs stop.
 _TEXT_VALUES_PER_NUMERIC_COLUMN = 8
+# Under hamming or jaccard, fewer numbers than this may only describe a hash or a text beside them.
+_FEWEST_POSITIONS = 16
+_FEWEST_WORDS_OF_PROSE = 4
+
+_NEAR_HASH_NAME = re.compile(r"(?i)(?<![a-z])([adpw]|sim|perceptual|average)[ _]?hash")
+_DIGEST_NAME = re.compile(r"(?i)md5|sha\d|sha$|crc|[ug]uid|digest|checksum|etag")
+# What a scanner or CloudCompare writes after x, y and z.
+_CLOUD_ATTRIBUTE_NAME = re.compile(
+    r"(?i)[rgb]f?|red|green|blue|rgba?|i|intensity|reflectance|n[xyz]|normal.*|scalar.*"
+    r"|classification|gps.?time|return.?number"
+)
 
 
 def default_columns(
@@ -39,11 +51,15 @@ def default_columns(
     if content is Content.COSTS:
         return site_columns(columns, has_row_names=has_row_names)
 
-    fingerprint = _fingerprint_column(columns, coordinates, content)
+    fingerprint = _fingerprint_column(columns, coordinates, origin, content)
     if fingerprint is not None:
         return [fingerprint]
     _refuse_unreadable(columns, origin)
     used = _scalar_columns(columns, coordinates, origin, content)
+    if content is Content.CATEGORIES:
+        _ask_if_text_is_meant(columns, used, origin)
+    else:
+        _ask_if_a_cloud_has_attributes(used, origin)
     _warn_of_doubtful_coordinates(used)
     return used
 
@@ -85,20 +101,72 @@ def _is_rivalled(vector: Column, numeric_columns: int, content: Content) -> bool
 
 
 def _fingerprint_column(
-    columns: list[Column], coordinates: list[Column], content: Content
+    columns: list[Column], coordinates: list[Column], origin: str, content: Content
 ) -> Column | None:
-    """Return the one column of hex digits or bytes as a vector, under hamming or jaccard.
+    """Return the one column of hashes, hex digits or bytes, under hamming or jaccard.
 
-    A short one might be a digest, so it is taken only if there are no numbers to use instead.
+    A short one might be a digest, so beside numbers it is taken only if its name says that it is
+    not. Raise if it might be meant all the same.
     """
-    packed = [column for column in columns if column.form in ("hex", "bytes")]
-    if content is not Content.CATEGORIES or len(packed) != 1:
+    if content is not Content.CATEGORIES:
         return None
-    (column,) = packed
-    might_be_digest = column.kind != "unreadable"
-    if might_be_digest and coordinates:
+    integers = [column for column in coordinates if _is_integer_hash(column)]
+    encoded = [column for column in columns if column.form in ("hex", "bytes")]
+    if len(encoded) == 1 and (not coordinates or encoded[0].kind == "unreadable"):
+        return replace(encoded[0], kind="vector")
+    if len(coordinates) >= _FEWEST_POSITIONS and not integers:
         return None
-    return replace(column, kind="vector")
+
+    rivals = [
+        column
+        for column in columns
+        if (column in encoded + integers or _is_text_named_hash(column))
+        and not (column.is_named_like_id or _DIGEST_NAME.search(column.name))
+    ]
+    named = [column for column in rivals if _NEAR_HASH_NAME.search(column.name)]
+    if len(named) == 1 and named[0] in encoded + integers:
+        return named[0]
+    if rivals and rivals != coordinates:
+        raise InputError(
+            f"{origin}: the points may be the hashes in {listed(rivals)}, or other columns; "
+            "choose with --columns"
+        )
+    return None
+
+
+def _is_integer_hash(column: Column) -> bool:
+    is_named_so = column.integer_bits > 0 and _NEAR_HASH_NAME.search(column.name) is not None
+    return is_named_so or column.has_long_integers
+
+
+def _is_text_named_hash(column: Column) -> bool:
+    return column.kind == "other" and "hash" in column.name.lower()
+
+
+def _ask_if_text_is_meant(columns: list[Column], used: list[Column], origin: str) -> None:
+    """Raise if a few numbers, which are no bits, would be compared in place of a text."""
+    are_bits = all(column.kind == "flag" or column.integer_bits == 1 for column in used)
+    if are_bits or len(used) >= _FEWEST_POSITIONS or used[0].has_long_integers:
+        return
+    for column in columns:
+        is_prose = len(column.text.split()) >= _FEWEST_WORDS_OF_PROSE
+        if is_prose or (column.text and len(used) == 1):
+            raise InputError(
+                f"{origin}: this would compare {listed(used)}, and not the text in "
+                f"{column.name!r}; turn that into vectors or hashes, or if the numbers are meant, "
+                "give --columns"
+            )
+
+
+def _ask_if_a_cloud_has_attributes(used: list[Column], origin: str) -> None:
+    """Raise if a point cloud's colours, normals or the like would be coordinates."""
+    axes = [column.name for column in used if folded(column.name) in ("x", "y", "z")]
+    attributes = [column for column in used if _CLOUD_ATTRIBUTE_NAME.fullmatch(column.name)]
+    if len(axes) == 3 and attributes:
+        raise InputError(
+            f"{origin} looks like a point cloud, whose {listed(attributes)} would be coordinates "
+            f"too; give --columns {','.join(axes)}, or name all that are meant"
+        )
 
 
 def _refuse_unreadable(columns: list[Column], origin: str) -> None:

@@ -5,6 +5,7 @@ again. Instead the points are broadcast and joined to the rows, which never leav
 """
 
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +14,16 @@ from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 from ..kernels.arrays import TABLE_VALUES, Array, is_sparse, slices
 from ..kernels.sparse import ENTRY
 from ..runtime import engine_for
-from .columns import unique_names
+from .columns import HASH_BYTES, unique_names
 from .numerals import PLAIN_NUMERAL, SPACES_AND_APOSTROPHES, TYPOGRAPHIC_MINUS
-from .spark_columns import as_array, as_arrow_column, holds_ml_vectors, is_vector, quoted
+from .spark_columns import (
+    as_array,
+    as_arrow_column,
+    holds_ml_vectors,
+    is_vector,
+    may_be_hashes,
+    quoted,
+)
 
 
 def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: str) -> DataFrame:
@@ -26,7 +34,10 @@ def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: 
     index_name, point_name = unique_names([*frame.columns, "_number", "_point"])[-2:]
     wanted = _frame_of_points(frame.sparkSession, points).toDF(index_name, point_name)
     wanted_point = quoted(point_name)
-    row_point = _sparse_point(frame, names) if is_sparse(points) else _dense_point(frame, names)
+    if is_sparse(points):
+        row_point = _sparse_point(frame, names)
+    else:
+        row_point = point_as_read(frame, names, points.shape[1])
 
     # With the arrays themselves as the join's keys, Spark would interpret a function for each of
     # their values. So the key is a hash, and `between` tests equality without becoming a key.
@@ -34,6 +45,61 @@ def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: 
     has_same_values = row_point.between(wanted_point, wanted_point)
     joined = frame.join(functions.broadcast(wanted), has_same_hash & has_same_values)
     return joined.withColumn(label, quoted(index_name)).drop(index_name, point_name)
+
+
+def point_as_read(frame: DataFrame, names: Sequence[str], d: int) -> Column:
+    """Return an expression for the d doubles that a fit reads in these columns of a row.
+
+    Where they have fewer values than that, they are hashes, bytes or hexadecimal digits.
+    """
+    if len(names) == d:
+        return _dense_point(frame, names)
+    data_types = [frame.schema[name].dataType for name in names]
+    if all(map(may_be_hashes, data_types)):
+        unpacked = _hash_bytes(frame, names)
+        # The schema does not tell how long a list is.
+        is_hashes = functions.size(unpacked) == d
+        return functions.when(is_hashes, unpacked).otherwise(_dense_point(frame, names))
+    if set(data_types) == {types.BinaryType()}:
+        return _bytes_of_hex(functions.hex(functions.concat(*map(quoted, names))))
+    if not all(isinstance(data_type, types.StringType) for data_type in data_types):
+        return _dense_point(frame, names)
+    if d == HASH_BYTES * len(names):
+        return _hash_bytes(frame, names)
+    digits = [functions.regexp_replace(quoted(name), r"^\s*0[xX]|\s", "") for name in names]
+    return functions.flatten(
+        functions.transform(_bytes_of_hex(functions.concat(*digits)), _bits_of)
+    )
+
+
+def _hash_bytes(frame: DataFrame, names: Sequence[str]) -> Column:
+    """Return an expression for the bytes of integers or lists of them, as in hashes.py."""
+
+    def as_hex(integer: Column) -> Column:
+        is_integer = integer.cast("string").rlike(r"^\s*[-+]?[0-9]{1,20}\s*$")
+        decimal = functions.when(is_integer, integer).cast("decimal(21,0)")
+        unsigned = functions.when(decimal < 0, decimal + Decimal(2**64)).otherwise(decimal)
+        return functions.lpad(functions.conv(unsigned.cast("string"), 10, 16), 2 * HASH_BYTES, "0")
+
+    lists = [_as_list(frame, name) for name in names]
+    digits = [functions.array_join(functions.transform(each, as_hex), "") for each in lists]
+    return _bytes_of_hex(functions.concat(*digits))
+
+
+def _bytes_of_hex(digits: Column) -> Column:
+    pairs = functions.regexp_extract_all(digits, functions.lit(".."), 0)
+    return functions.transform(pairs, lambda pair: functions.conv(pair, 16, 10).cast("double"))
+
+
+def _bits_of(byte: Column) -> Column:
+    bits = (functions.floor(byte / 2**place) % 2 for place in reversed(range(8)))
+    return functions.array(*bits).cast("array<double>")
+
+
+def _as_list(frame: DataFrame, name: str) -> Column:
+    if is_vector(frame.schema[name].dataType):
+        return as_array(frame, name)
+    return functions.array(quoted(name))
 
 
 def _frame_of_points(spark: SparkSession, points: Array) -> DataFrame:
@@ -98,7 +164,7 @@ def _as_doubles(frame: DataFrame, name: str) -> Column:
         numeral_or_null = functions.when(text.rlike(rf"^\s*{PLAIN_NUMERAL}\s*$"), text)
         return functions.array(numeral_or_null.cast("double"))
 
-    values = as_array(frame, name) if is_vector(data_type) else functions.array(quoted(name))
+    values = _as_list(frame, name)
     value_type = data_type.elementType if isinstance(data_type, types.ArrayType) else data_type
     if isinstance(value_type, types.DecimalType):
         values = values.cast("array<string>")  # text is rounded correctly on every Java

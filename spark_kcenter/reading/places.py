@@ -56,6 +56,13 @@ def find_latitude_and_longitude(columns: Sequence[Column]) -> list[Column] | Non
     return None
 
 
+def named_for_degrees(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns named for a latitude and then for a longitude, or none without both."""
+    latitudes = _columns_named(columns, _GEOGRAPHIC_WORDS.latitude)
+    longitudes = _columns_named(columns, _GEOGRAPHIC_WORDS.longitude)
+    return latitudes + longitudes if latitudes and longitudes else []
+
+
 def with_latitude_first(used: Sequence[Column], origin: str, *, is_guess: bool) -> list[Column]:
     """Return the columns so that they give the latitude, then the longitude.
 

@@ -21,6 +21,7 @@ from ..problem.table_reading import CellRule
 from .attributes import BadRows
 from .batch import BATCH_BYTES, VALUE_BYTES, Batch
 from .columns import Selection, positional
+from .hashes import hash_bytes
 
 _QUOTED_CELL_CHARACTERS = 60  # the most that a message shows of a cell, to stay on one line
 
@@ -146,7 +147,8 @@ def _read_columns(
 ) -> tuple[Any, dict[int, str]]:
     """Return the selected columns as a dense or sparse matrix, and why any row is unreadable."""
     if batch.is_matrix:
-        return _selected_columns(batch.rows, selection), batch.broken
+        matrix = _selected_columns(batch.rows, selection)
+        return hash_bytes(matrix) if selection.used[0].is_hash else matrix, batch.broken
     from .arrow_points import to_matrix  # only now, so that an array loads no Arrow
 
     matrix, bad_vectors = to_matrix(
@@ -166,7 +168,7 @@ def _dense(matrix: Any) -> Array:
 def _selected_columns(matrix: Any, selection: Selection) -> Any:
     """Return the selected columns of a dense or sparse matrix, with no copy if that is all."""
     width = matrix.shape[1]
-    is_one_vector = selection.d != len(selection.used)
+    is_one_vector = selection.used[0].kind == "vector"
     # Testing identity spares parsing thousands of names for every batch.
     if is_one_vector or selection.used is positional(width):
         return matrix
@@ -230,7 +232,7 @@ def _describe_unusable(
     if cell is None or not str(cell).strip():
         return f"{column} is empty"
     reason = f"{column} holds {repr(cell)[:_QUOTED_CELL_CHARACTERS]}, which is not a finite number"
-    if isinstance(cell, str) and "," in cell:
+    if isinstance(cell, str) and "," in cell and not any(map(str.isalpha, cell)):
         reason += " as this file writes them (see --decimal)"
     return reason
 

@@ -12,6 +12,7 @@ from ..options import ColumnChoice
 from ..problem.costs import Costs
 from .columns import Column, Selection, find, is_positional, listed, resolve_choice
 from .default_columns import default_columns
+from .hashes import with_hashes_for
 from .places import find_latitude_and_longitude, is_longitude_first, with_latitude_first
 
 
@@ -76,7 +77,7 @@ def columns_like(
     except InputError:
         if not _may_differ_in_names(columns, names, like.content):
             raise
-        default = select(columns, origin, content=like.content)
+        default = with_hashes_for(select(columns, origin, content=like.content), like)
         if default.d != like.d:
             raise  # the missing name tells the user more than the dimension would
         return default
@@ -85,7 +86,7 @@ def columns_like(
     is_one_geometry = len(used) == 1 and used[0].is_geometry
     if like.content is Content.LATITUDE_LONGITUDE and is_one_geometry:
         used = with_latitude_first(used, origin, is_guess=False)
-    selection = Selection(tuple(used), ())
+    selection = with_hashes_for(Selection(tuple(used), ()), like)
     if selection.d != like.d:
         raise InputError(f"{origin} has points of {selection.d} values, not the model's {like.d}")
     return selection

@@ -14,8 +14,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .columns import Column
-from .numerals import is_missing
+from .columns import Column, integer_bits
+from .numerals import is_missing, is_word
 
 # What libraries print around a vector's numbers, as in
 # "tensor([0.5, 1.], device='cuda:0', requires_grad=True)" or "[np.float32(0.5), np.float32(1.0)]".
@@ -70,6 +70,7 @@ _VECTOR_NAME = re.compile(
 )
 
 _SAMPLE_CELLS = 64  # cells whose form is looked at; more would be surer, but a cell can be long
+_QUOTED_CHARACTERS = 60  # of a cell, in a message
 _MIN_POINT_CHARACTERS = 3  # as in "[1]" or "0 1"
 _MIN_LONG_ELEMENTS = 16  # whole numbers or bits; fewer may be a telephone number, date or count
 _MIN_BITS = 4  # fewer zeros and ones may be a code, such as "01"
@@ -77,6 +78,7 @@ _MAX_DIGEST_DIGITS = 128  # hexadecimal digits of SHA-512; anything longer is a 
 _MAX_DECIMAL_ID_DIGITS = 32  # up to here, digits without a letter are a number and not hexadecimal
 _MIN_WKB_DIGITS = 42  # hexadecimal digits of the shortest well-known binary point
 _BITS_PER_HEX_DIGIT = 4
+_MIN_HASH_DIGITS = 16  # hexadecimal; so many with a letter are no typing error among numbers
 
 
 class CellShape(NamedTuple):
@@ -195,7 +197,7 @@ def text_column(name: str, cells: Sequence[str | None], *, numeric: bool) -> Col
 
     sample = filled[:_SAMPLE_CELLS]
     has_vector_name = _VECTOR_NAME.search(name) is not None
-    hex_digits = _common_hex_length(sample)
+    hex_digits = _common_hex_length([text for text in sample if not is_missing(text)])
     if hex_digits is not None:
         if hex_digits > _MAX_DIGEST_DIGITS or has_vector_name:
             return Column(name, "vector", _BITS_PER_HEX_DIGIT * hex_digits, form="hex")
@@ -204,8 +206,9 @@ def text_column(name: str, cells: Sequence[str | None], *, numeric: bool) -> Col
             advice = "geometries as hexadecimal WKB; export them as WKT"
             return Column(name, "unreadable", why_unreadable=advice)
 
-    if numeric:
-        return Column(name, "number")
+    are_hashes = hex_digits is not None and hex_digits >= _MIN_HASH_DIGITS
+    if numeric and not (are_hashes and any(map(is_word, sample))):
+        return Column(name, "number", integer_bits=integer_bits(sample))
     if all(text.lower() in _BOOLEANS for text in filled):
         return Column(name, "flag")
 
@@ -214,11 +217,15 @@ def text_column(name: str, cells: Sequence[str | None], *, numeric: bool) -> Col
         if shape.width is None:
             return Column(name, "unreadable", why_unreadable=shape.form)
         doubt = _printed_matrix_doubt(sample[0], shape.width) if shape.form == "list" else ""
-        return Column(name, "vector", shape.width, form=shape.form, doubt=doubt)
+        bits = integer_bits(_BETWEEN_ELEMENTS.split(sample[0], maxsplit=_SAMPLE_CELLS))
+        return Column(name, "vector", shape.width, form=shape.form, doubt=doubt, integer_bits=bits)
     if hex_digits is not None:
         # A short fingerprint looks the same as a digest, so it is used only if the user names it.
         return Column(name, "other", _BITS_PER_HEX_DIGIT * hex_digits, form="hex")
-    return Column(name, "other")
+    words = [text for text in sample if is_word(text) and text.lower() not in _BOOLEANS]
+    if len(words) > len(sample) / 2:
+        return Column(name, "other", text=max(words, key=len)[:_QUOTED_CHARACTERS])
+    return Column(name, "other", integer_bits=integer_bits(sample))
 
 
 def flattening_doubt(cell_shape: Sequence[int]) -> str:
@@ -255,6 +262,11 @@ def _are_bit_strings(cells: Sequence[str]) -> bool:
     longest = max(lengths)
     is_padded = len(lengths) == 1 and any(text.startswith("0") for text in cells)
     return longest >= _MIN_LONG_ELEMENTS or (is_padded and longest >= _MIN_BITS)
+
+
+def is_hex(text: str) -> bool:
+    """Return whether the cell is four bytes or more in hexadecimal."""
+    return _HEX_BYTES.fullmatch(text.strip()) is not None
 
 
 def _common_hex_length(cells: Sequence[str]) -> int | None:

@@ -78,6 +78,26 @@ def non_zeros_of(frame: DataFrame, name: str) -> Column:
     return functions.when(vector["indices"].isNotNull(), count)
 
 
+def shape_of(frame: DataFrame, name: str) -> Column:
+    """Return an expression for the lengths of a cell's nested lists, going by the first of each."""
+    lengths = []
+    cell = quoted(name)
+    data_type = frame.schema[name].dataType
+    while isinstance(data_type, types.ArrayType):
+        lengths.append(functions.greatest(functions.size(cell), functions.lit(0)))
+        cell = functions.get(cell, 0)
+        data_type = data_type.elementType
+    return functions.array(*lengths).cast("array<int>")
+
+
+def may_be_hashes(data_type: types.DataType) -> bool:
+    """Whether this is a 64-bit integer, a decimal that may hold one, or a list of such."""
+    if isinstance(data_type, types.ArrayType):
+        return may_be_hashes(data_type.elementType)
+    is_whole_decimal = isinstance(data_type, types.DecimalType) and data_type.scale == 0
+    return is_whole_decimal or isinstance(data_type, types.LongType)
+
+
 def names_in_pair(field: types.StructField) -> tuple[str, ...]:
     """Return the names that VectorAssembler gave to a Vector's values, if there are just two.
 

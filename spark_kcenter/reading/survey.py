@@ -31,7 +31,9 @@ def extend_checksum(checksum: int, batch: Checked) -> int:
         return _crc32(checksum, batch.points)
     # The points and the attributes are summed apart, in the halves of one number.
     of_attributes, of_points = divmod(checksum, 2**32)
-    bits_by_row = np.stack([values.view(np.uint64) for values in batch.attributes], axis=1)
+    # A priority may be complex in one batch, and the same value a float in another.
+    bits = [each.real.view(np.uint64) ^ each.imag.view(np.uint64) for each in batch.attributes]
+    bits_by_row = np.stack(bits, axis=1)
     of_attributes = _crc32(of_attributes, bits_by_row)
     return of_attributes * 2**32 + _crc32(of_points, batch.points)
 

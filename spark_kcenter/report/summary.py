@@ -61,15 +61,15 @@ def facts(result: Result) -> dict[str, str]:
     """Return the facts that apply to this result, by name, in the order in which they are shown."""
     lines = {"centers": _describe_centers(result)}
     if result.center_names:
-        lines["sites"] = _list_of_names(result.center_names)
+        lines["sites"] = list_of_names(result.center_names)
     lines["input"] = _describe_input(result)
     if isinstance(result._model.sites, CostTable):
         lines["table"] = _describe_table(result._model.sites)
     columns_are_sites = result.center_names is not None
     if result.columns and not columns_are_sites:
-        lines["columns"] = _list_of_names(result.columns)
+        lines["columns"] = list_of_names(result.columns)
     if result.left_out_columns:
-        lines["left out"] = _list_of_names(result.left_out_columns)
+        lines["left out"] = list_of_names(result.left_out_columns)
     if result._model.weighing is not None:
         lines["weights"] = _describe_weights(result, result._model.weighing)
     if result._model.outliers:
@@ -105,7 +105,7 @@ def _describe_input(result: Result) -> str:
 
 
 def _describe_weights(result: Result, weighing: Weighing) -> str:
-    where = "" if weighing.column is None else f" in {_list_of_names([weighing.column])}"
+    where = "" if weighing.column is None else f" in {list_of_names([weighing.column])}"
     return f"{format_number(weighing.total)}{where}; {served_share(result)} within the radius"
 
 
@@ -174,7 +174,7 @@ def _describe_bound(result: Result) -> str:
     return text
 
 
-def _list_of_names(names: Sequence[str]) -> str:
+def list_of_names(names: Sequence[str]) -> str:
     """Join the names with commas. Consecutive numbers become a range, and a long list is cut."""
     runs: list[list[str]] = []
     for name in names:

@@ -7,6 +7,7 @@ values in the columns of --group-by.
 
     thin.py         the steps of one run; start here
     options.py      what the user asked for, checked once
+    surprises.py    warnings of rows, groups and outcomes that are hardly ever meant
     pinning.py      holding a DataFrame's rows in one order
     ranked.py       rows with a priority and a group, and the drops
     groups.py       sending each group that fits one machine to one machine

@@ -30,6 +30,9 @@ class Thinned(Summary):
         exact: whether the kept rows are surely those of the plain loop, or GON's.
         recall, surplus: for a radius, the estimated share of the rows that could be dropped which
             were found, and how many rows too many that leaves; otherwise None.
+        columns, left_out_columns: the names of those that were measured, and of the others.
+        metric, unit: how they were measured, and in words what the radius is counted in.
+        priority, group_by: the columns that gave each: none for an array, and None if not given.
 
     >>> from spark_kcenter import thin
     >>> result = thin([[0], [1], [9], [10]], keep="50%")

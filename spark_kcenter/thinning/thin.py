@@ -6,13 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import warn, warn_of_skipped
+from ..errors import warn_of_skipped
 from ..fitting.columns import choose_columns
 from ..fitting.loading import load_and_scale
+from ..fitting.suspicions import check_before_solving, warn_of_values
 from ..kernels import compiled
+from ..kernels.bit_metrics import Hamming
 from ..kernels.metrics import Metric
 from ..problem.costs import Distances
-from ..reading.attributes import Attribute, Label, Number, Readout, open_attribute
+from ..reading.attributes import Attribute, Label, Readout, open_attribute
 from ..reading.batch import Batch
 from ..reading.columns import Selection
 from ..reading.sources.base import Source, retry_if_rows_change
@@ -25,11 +27,17 @@ from .groups import count_large_groups, least_unhashed_size
 from .options import ThinOptions
 from .pinning import PinnedQuery
 from .ranked import Dropped, RankedRows
+from .surprises import look_at_rows, warn_of_like_groups, warn_of_outcome
 
 T = TypeVar("T")
 
 _MACHINE_BYTES = 2**28  # of rows for one task; more would mean fewer borders, but fewer tasks too
 _WORKING_COPIES = 8  # of its rows, that a task should have the memory for
+_UNIT_BY_SCALE = {
+    "none": "the columns' own",
+    "standard": "standard deviations",
+    "minmax": "a share of each column's range",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +52,10 @@ class Summary:
         recall: for a radius, the share of the rows that could be dropped which is estimated to
             have been found; otherwise None.
         surplus: for a radius, how many rows too many that leaves; otherwise None.
+        columns, left_out_columns: the names of those that were measured, and of the others.
+        metric, unit: how they were measured, and in words what the radius is counted in.
+        priority, group_by: the columns that gave each: none if it was an array, and None if it
+            was not given.
     """
 
     n: int
@@ -53,6 +65,12 @@ class Summary:
     exact: bool
     recall: float | None
     surplus: int | None
+    columns: tuple[str, ...]
+    left_out_columns: tuple[str, ...]
+    metric: str
+    unit: str
+    priority: tuple[str, ...] | None
+    group_by: tuple[str, ...] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +113,9 @@ def open_columns(source: Source, options: ThinOptions) -> tuple[Source, Selectio
     priority: Attribute = _Zeros("priority", (), np.float64)
     group: Attribute = _Zeros("group", (), np.uint64)
     if options.priority is not None:
-        priority, source = open_attribute(Number, "priority", options.priority, source)
+        from ..reading.priorities import open_priority  # only now, as it loads Arrow
+
+        priority, source = open_priority(options.priority, source)
     if options.group_by is not None:
         group, source = open_attribute(Label, "group", options.group_by, source)
     return source, *choose_columns(source, options, (priority, group))
@@ -113,6 +133,13 @@ def _thin(
     if isinstance(source, PinnedQuery):
         source = source.checked_against(loaded.numbering, selection, scaled)
 
+    check_before_solving(loaded.data, scaled, options.radius, options.seed)
+    sample = look_at_rows(data, scaled.metric)
+    warn_of_values(sample.points, source, selection, scaled.metric)
+    priority, group = selection.attributes
+    if options.group_by is not None:
+        warn_of_like_groups(source, data, selection, group)
+
     dropped, exact, recall = _find_drops(data, scaled.metric, options)
     source.check_unchanged()
     summary = Summary(
@@ -123,8 +150,15 @@ def _thin(
         exact=exact,
         recall=recall,
         surplus=None if recall is None else round(dropped.count * (1 / recall - 1)),
+        columns=selection.names,
+        left_out_columns=selection.left_out,
+        metric=scaled.name,
+        unit=_unit_of(scaled.metric, options.scale),
+        priority=None if options.priority is None else priority.columns,
+        group_by=None if options.group_by is None else group.columns,
     )
-    _warn_of_surprises(summary, options)
+    warn_of_skipped(summary.skipped)
+    warn_of_outcome(summary, sample, options)
     return Thinning(
         summary=summary,
         dropped=dropped,
@@ -168,10 +202,15 @@ def _default_capacity(data: Dataset[RankedRows]) -> int:
     return max(1, memory // bytes_per_row(data.width))
 
 
-def _warn_of_surprises(summary: Summary, options: ThinOptions) -> None:
-    warn_of_skipped(summary.skipped)
-    if options.keep is not None and summary.n < options.keep.amount < np.inf:
-        warn(f"there are only {summary.n:,} rows, so all are kept")
+def _unit_of(metric: Metric, scale: str) -> str:
+    """Return in words what a distance is counted in."""
+    if isinstance(metric, Hamming):
+        return f"a share of {metric.positions:,} positions"
+    if metric.name in ("cosine", "jaccard"):
+        return "1 less the similarity"
+    if metric.is_custom:
+        return "the function's own"
+    return metric.unit or _UNIT_BY_SCALE[scale]
 
 
 @dataclass(frozen=True)

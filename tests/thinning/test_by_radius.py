@@ -13,6 +13,7 @@ from spark_kcenter.kernels.radius_index.cells import VoronoiCells
 from spark_kcenter.thinning import thin as thinning
 from spark_kcenter.thinning.by_radius import box_round, cell_round, recall, sweep
 
+from ..conftest import allow_warnings
 from ..oracles import METRICS, distances, points_for
 from .plain import assert_covered, kept_rows, plain_loop
 
@@ -37,6 +38,7 @@ def always_large(monkeypatch):
 @pytest.mark.parametrize("capacity", [None, 60])
 @pytest.mark.parametrize("grid", [False, True], ids=["spread", "ties"])
 @pytest.mark.parametrize("metric", METRICS)
+@allow_warnings("rows are empty")
 def test_every_metric_gives_the_plain_loops_rows(metric, grid, capacity, random):
     points = points_for(metric, 300, random, grid=grid)
     table = distances(points, points, metric)
@@ -88,6 +90,7 @@ BAD_DAYS = {
 
 
 @pytest.mark.parametrize("day", BAD_DAYS)
+@allow_warnings("only 1 of")
 def test_bad_days_hold_no_more_than_a_machines_rows(day, either_kernel, random, monkeypatch):
     points, radius, priority = BAD_DAYS[day](random.random((3000, 2)))
     expected = plain_loop(points, radius, priority=priority)
@@ -116,6 +119,7 @@ def test_a_row_at_the_radius_is_within_it(either_kernel):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "jaccard"])
+@allow_warnings("jaccard counts only")
 def test_sparse_rows(metric, random):
     dense = np.repeat(random.random((60, 900)) * (random.random((60, 900)) < 0.02), 3, axis=0)
     dense *= random.random(dense.shape) < 0.9

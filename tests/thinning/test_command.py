@@ -43,6 +43,13 @@ def test_kept_rows_are_written_as_they_were(command):
         "exact": True,
         "recall": 1,
         "surplus": 0,
+        "columns": ["x"],
+        "left_out_columns": ["name", "score", "shop"],
+        "metric": "euclidean",
+        "unit": "the columns' own",
+        "priority": ["score"],
+        "group_by": ["shop"],
+        "warnings": ["skipped 1 bad row"],
         "output": "kept.csv",
     }
     written = pd.read_csv("kept.csv")

@@ -74,8 +74,6 @@ def test_a_missing_priority_is_a_bad_row():
         ({"radius": 1, "priority": "kind"}, "is 'a', which is not a number"),
         ({"radius": 1, "priority": "x,score"}, "one column"),
         ({"radius": 1, "priority": np.ones(4)}, "each of the 5 rows"),
-        ({"radius": 1, "priority": np.full(5, 2**60)}, "too many digits"),
-        ({"radius": 1, "priority": "x", "columns": "x"}, "cannot be among"),
     ],
 )
 def test_bad_options(options, message):

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from ...errors import InputError, warn
 from ..columns import counts_up
 from ..numerals import is_number, is_word
+from ..shapes import is_hex
 from .cells import (
     Row,
     are_numeric,
@@ -118,7 +119,7 @@ def guess_table_start(rows: Sequence[Row], sampled: list[int], origin: str) -> T
     >>> guess_table_start([["Depots"], [], ["x", "y"], ["1.5", "2"]], [0, 2, 3], "a.csv")
     TableStart(header_row=2, first_data_row=3)
     """
-    sample = [_with_points_as_numbers(rows[index]) for index in sampled]
+    sample = [_with_points_as_numbers(rows[index], rows[sampled[-1]]) for index in sampled]
     if len(sample) > 1 and _is_count_line(sample[0], sample[1], rows_below=len(sample) - 1):
         return TableStart.without_header(sampled[1])
 
@@ -146,12 +147,18 @@ def guess_table_start(rows: Sequence[Row], sampled: list[int], origin: str) -> T
     return TableStart.without_header(_first_row_below_titles(above, below, width, origin))
 
 
-def _with_points_as_numbers(row: Row) -> Row:
+def _with_points_as_numbers(row: Row, last_row: Row) -> Row:
     """Put a number in place of each whole point, which tells data from a header just as well.
 
-    It is a fraction, so that it cannot pass for a count, an index or a year.
+    It is a fraction, so that it cannot pass for a count, an index or a year. A hash in hexadecimal
+    is a point only above another, as a header may name its columns by such.
     """
-    return [text if is_number(text) or not is_value(text) else "0.5" for text in row]
+
+    def is_point(position: int, text: str) -> bool:
+        is_hash = is_hex(text) and is_hex(cell_at(last_row, position))
+        return not is_number(text) and (is_hash or is_value(text))
+
+    return ["0.5" if is_point(position, text) else text for position, text in enumerate(row)]
 
 
 def _is_count_line(row: Row, next_row: Row, rows_below: int) -> bool:

@@ -17,7 +17,7 @@ from ...kernels.arrays import slices
 from ...options import Dialect
 from ...storage.files import File
 from ..batch import BATCH_BYTES, Batch
-from ..columns import ID_CHECK_ROWS, Column, counts_up, folded
+from ..columns import ID_CHECK_ROWS, Column, counts_up, folded, integer_bits
 from ..numerals import UNDECIDED, decimal_character, decimal_mark, is_number
 from ..shapes import text_column
 from .cells import are_numeric
@@ -253,13 +253,13 @@ def _describe_column(name: str, values: list[Any]) -> Column:
     """Tell what a column holds from its first parsed values."""
     first_vector = next(filter(_starts_with_number, values), None)
     if first_vector is not None:
-        return Column(name, "vector", len(first_vector))
+        return Column(name, "vector", len(first_vector), integer_bits=integer_bits(first_vector))
 
     is_counter = counts_up(values[:ID_CHECK_ROWS])
     scalars = [value for value in values if isinstance(value, str)]  # numbers and strings
     numeric = are_numeric(scalars)
     if numeric and not _has_json_string(scalars):
-        return Column(name, "number", counts_up=is_counter)
+        return Column(name, "number", counts_up=is_counter, integer_bits=integer_bits(scalars))
 
     # Anything else is judged as a CSV's cells are: nested lists, geometries, Booleans, strings.
     cells = [

@@ -37,7 +37,7 @@ class ObjReader(TextReader):
         if head.file.suffix != ".obj" and not _has_only_statements(head.text):
             return None
         return cls(
-            columns=tuple(Column(axis, "number") for axis in "xyz"),
+            columns=tuple(Column(axis, "number", is_axis=True) for axis in "xyz"),
             splittable=head.is_splittable,
             encoding=head.encoding,
         )

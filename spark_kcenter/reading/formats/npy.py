@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...kernels.arrays import Array, from_bfloat16, slices
 from ...storage.files import File
 from ..batch import BATCH_BYTES, REAL_DTYPE_KINDS, VALUE_BYTES, Batch, no_matrix_error
-from ..columns import positional
+from ..hashes import SAMPLED_VALUES, matrix_columns
 from .reader import Reader
 
 
@@ -75,14 +75,16 @@ class NpyReader(Reader):
             except ValueError as failure:
                 raise InputError(f"{file.name} is not a whole .npy file: {failure}") from None
             data_offset = stream.tell()
+            first_bytes = stream.read(SAMPLED_VALUES * VALUE_BYTES)
 
         width = math.prod(shape[1:])
         if not is_real(dtype) or len(shape) not in (1, 2) or width == 0:
             raise no_matrix_error(file.name, shape, dtype)
         if shape[0] == 0:
             return None
+        first_values = np.frombuffer(first_bytes, dtype, len(first_bytes) // dtype.itemsize)
         return cls(
-            columns=positional(width),
+            columns=matrix_columns(width, first_values),
             rows=shape[0],
             is_matrix=True,
             is_one_dimensional=len(shape) == 1,

@@ -66,7 +66,9 @@ class TableReader(Reader):
             warn(f"{file.name} flags points as withheld; they are left out, and count as skipped")
         if coordinates is not None:
             columns = tuple(
-                column if column.name in coordinates else replace(column, kind="other")
+                replace(column, is_axis=True)
+                if column.name in coordinates
+                else replace(column, kind="other")
                 for column in columns
             )
         return cls(

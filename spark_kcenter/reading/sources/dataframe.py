@@ -7,6 +7,7 @@ schema describes most columns. One small job looks at each vector column, to lea
 import copy
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from urllib.parse import unquote
@@ -20,20 +21,25 @@ from ...runtime.engine import Engine
 from ...storage import Location, locate
 from ..arrow_columns import describe_columns
 from ..batch import BATCH_BYTES, SPARK_SCHEMA, VALUE_BYTES, Batch, join_small_tables
-from ..columns import Column
+from ..columns import ID_CHECK_ROWS, Column, counts_up, integer_bits
+from ..shapes import flattening_doubt
 from ..spark_columns import (
     as_arrow_column,
     as_whole_column,
     is_vector,
     length_of,
+    may_be_hashes,
     names_in_pair,
     non_zeros_of,
     quoted,
+    shape_of,
 )
 from .base import Scan, Source
 
 _INDEX_NAME = "__index_level_0__"  # as pandas calls an index that it saves
-_SAMPLED_ROWS = 20  # to look at for points in disguise; each crosses as Python objects
+_SAMPLED_ROWS = (
+    20  # to look at for row numbers, hashes and points in disguise; each crosses as Python objects
+)
 _SORTED_PARTITIONS_PER_CORE = 4  # more make each sort smaller, and add tasks to every pass
 _ROW_OVERHEAD_BYTES = 8  # allowed for a row beside its values, such as for a list's offset
 _TYPES_THAT_MAY_HIDE_POINTS = (
@@ -72,8 +78,16 @@ class DataFrameSource(Source):
             for field in wanted
             if is_vector(field.dataType)
         }
-        if names is None and not described:
-            described = self._find_disguised_points()
+        # Beside a vector, text is still looked at, as it may be the dates of a priority.
+        sampled_types = types.StringType if described else _TYPES_THAT_MAY_HIDE_POINTS
+        described |= self._describe_first_rows(
+            [
+                field
+                for field in wanted
+                if _is_integer_but_no_id(field)
+                or (names is None and isinstance(field.dataType, sampled_types))
+            ]
+        )
         return [described.get(field.name) or _describe_by_type(field) for field in schema]
 
     def _describe_vectors(self, field: types.StructField) -> Column:
@@ -81,35 +95,35 @@ class DataFrameSource(Source):
         frame = self.frame
         name = field.name
         with_vectors = frame.where(as_arrow_column(frame, name).isNotNull())
+        facts = [length_of(frame, name), non_zeros_of(frame, name), shape_of(frame, name)]
+        if may_be_hashes(field.dataType):
+            facts.append(functions.slice(as_arrow_column(frame, name), 1, ID_CHECK_ROWS))
         with self.engine() as engine, engine.step("looking at the first vector"):
-            first = with_vectors.select(length_of(frame, name), non_zeros_of(frame, name)).first()
+            first = with_vectors.select(facts).first()
             if first is None and frame.isEmpty():
                 raise InputError(f"{self.name} has no rows")
         if first is None:
             return Column(name, "unreadable", why_unreadable="no vector, or several in each row")
-        width, non_zeros = first
-        return Column(name, "vector", width, elements=names_in_pair(field), non_zeros=non_zeros)
+        width, non_zeros, shape, *integers = first
+        return Column(
+            name,
+            "vector",
+            width,
+            doubt=flattening_doubt(shape),
+            elements=names_in_pair(field),
+            non_zeros=non_zeros,
+            integer_bits=integer_bits(integers[0]) if integers else 0,
+        )
 
-    def _find_disguised_points(self) -> dict[str, Column]:
-        """Return, by name, the columns whose text, bytes or records look like the points.
-
-        They are marked unreadable, so that the run stops and does not cluster some other numbers.
-        Converting them is left to the user's own Spark code.
-        """
-        names = [
-            field.name
-            for field in self.frame.schema
-            if isinstance(field.dataType, _TYPES_THAT_MAY_HIDE_POINTS)
-        ]
-        if not names:
+    def _describe_first_rows(self, sampled: Sequence[types.StructField]) -> dict[str, Column]:
+        """Describe some columns, by name, from their first cells. This runs a job."""
+        if not sampled:
             return {}
         with self.engine() as engine, engine.step("looking at the first rows"):
-            rows = self.frame.select([quoted(name) for name in names]).take(_SAMPLED_ROWS)
-        reason = "points in a form that is not read from a DataFrame; make it an array"
+            rows = self.frame.select([quoted(field.name) for field in sampled]).take(_SAMPLED_ROWS)
         return {
-            name: Column(name, "unreadable", why_unreadable=reason)
-            for position, name in enumerate(names)
-            if _look_like_points(name, [row[position] for row in rows])
+            field.name: _describe_by_cells(field, [row[position] for row in rows])
+            for position, field in enumerate(sampled)
         }
 
     def locations(self) -> list[Location]:
@@ -171,20 +185,37 @@ def _describe_by_type(field: types.StructField) -> Column:
     if isinstance(field.dataType, types.BooleanType):
         return Column(field.name, "flag")
     if isinstance(field.dataType, types.NumericType):
-        return Column(field.name, "number")
+        return Column(field.name, "number", integer_bits=int(may_be_hashes(field.dataType)))
     if isinstance(field.dataType, types.DayTimeIntervalType):
         return Column(field.name, "duration")
     return Column(field.name, "other")
 
 
-def _look_like_points(name: str, cells: list[Any]) -> bool:
-    """Whether a file with a column of these cells would be taken to have its points there."""
+def _is_integer_but_no_id(field: types.StructField) -> bool:
+    is_integer = isinstance(field.dataType, types.IntegralType) or may_be_hashes(field.dataType)
+    column = _describe_by_type(field)
+    return is_integer and column.kind == "number" and not column.is_named_like_id
+
+
+def _describe_by_cells(field: types.StructField, cells: list[Any]) -> Column:
+    """Describe a column as a file's would be, given its first cells.
+
+    Text, bytes or records that look like the points are marked unreadable, so that the run stops
+    and does not cluster some other numbers. Converting them is left to the user's own Spark code.
+    """
+    by_type = _describe_by_type(field)
+    if by_type.kind == "number":
+        bits = by_type.integer_bits and max(1, integer_bits(cells))
+        return replace(by_type, counts_up=counts_up(cells), integer_bits=bits)
     try:
-        table = pa.table({name: [_for_arrow(cell) for cell in cells]})
+        table = pa.table({field.name: [_for_arrow(cell) for cell in cells]})
         (column,) = describe_columns(table.schema, lambda _: [table])
     except (pa.ArrowException, TypeError):
-        return False
-    return column.kind in ("vector", "unreadable")
+        return by_type
+    if column.kind in ("vector", "unreadable"):
+        reason = "points in a form that is not read from a DataFrame; make it an array"
+        return Column(field.name, "unreadable", why_unreadable=reason)
+    return column if column.kind == "other" else by_type
 
 
 def _for_arrow(cell: Any) -> Any:

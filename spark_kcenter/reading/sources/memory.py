@@ -12,7 +12,8 @@ from typing import Any, Self
 from ...errors import InputError
 from ...runtime.engine import Engine
 from ..batch import BATCH_BYTES, VALUE_BYTES, Batch
-from ..columns import Column, positional
+from ..columns import Column
+from ..hashes import SAMPLED_VALUES, matrix_columns
 from ..sparse_rows import columns_for, entries_of, is_sparse_vector
 from .base import Run, Scan, Source
 from .python_values import (
@@ -53,7 +54,7 @@ class ArraySource(Source):
             array = to_dense_array(values, name)
             self.is_one_dimensional = array.ndim == 1
             rows = array[:, None] if self.is_one_dimensional else array
-            self.columns = positional(rows.shape[1])
+            self.columns = matrix_columns(rows.shape[1], rows.flat[:SAMPLED_VALUES])
         self.rows = rows
         self.is_unnamed = not is_table(values)
         self._index = named_index(values)
@@ -113,7 +114,7 @@ class RDDSource(Source):
             self.columns, self.is_sparse = columns_for(self._d, non_zeros)
             values_per_row = Column("0", "vector", self._d, non_zeros=non_zeros + 1).planned_values
         else:
-            self.columns = positional(self._d)
+            self.columns = matrix_columns(self._d, first)
             values_per_row = self._d
         self._batch_rows = BATCH_BYTES // (VALUE_BYTES * values_per_row + _ITEM_OVERHEAD_BYTES) + 1
 

@@ -60,14 +60,22 @@ def to_arrow_column(values: Any) -> pa.Array | None:
         return values
     if isinstance(values, pa.ChunkedArray):
         return values.combine_chunks()
+    if is_instance_of(values, "polars", "Series"):
+        return to_arrow_column(_from_polars("", values).values)
+    if is_instance_of(values, "pandas", "Series") or is_instance_of(values, "pandas", "Index"):
+        # By way of NumPy, integers beside a missing value would be rounded.
+        return to_arrow_column(_from_pandas("", values).values)
     try:
         cells = np.array(values, object) if isinstance(values, list | tuple) else to_numpy(values)
     except _CONVERSION_ERRORS:
         return None
     if cells.ndim != 1:
         return None
+    if len(cells) and is_instance_of(cells[0], "pandas", "Timestamp"):
+        return _as_text(cells.tolist())  # Arrow would drop their nanoseconds
+    mask = np.ma.getmaskarray(values) if isinstance(values, np.ma.MaskedArray) else None
     try:
-        return pa.array(cells, from_pandas=True)
+        return pa.array(cells, mask=mask, from_pandas=True)
     except _CONVERSION_ERRORS:  # as for words among numbers
         return _as_text(cells.tolist())
 

@@ -6,6 +6,7 @@ libraries, which are optional or slow to load. python_tables.py converts tables,
 
 import sys
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -57,11 +58,13 @@ def to_dense_array(values: Any, name: str) -> Array:
     A masked value becomes NaN.
     """
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        values = np.where(values.mask, np.nan, values.data) if values.mask.any() else values.data
     try:
         matrix = to_numpy(values)
         if matrix.dtype.kind == "O" and matrix.ndim > 0:
-            matrix = np.array(matrix.tolist(), np.float64)
+            matrix = to_numpy(matrix.tolist())
+            if matrix.dtype.kind not in "iu":
+                matrix = matrix.astype(np.float64)
     except (TypeError, ValueError):
         raise _why_no_matrix(values, name) from None
 
@@ -145,7 +148,7 @@ def to_batch(items: Iterable[Any], d: int) -> Batch:
     # In uint8, the zeros leave the matrix in the precision of the good rows.
     zeros = np.zeros(0 if is_sparse else d, np.uint8)
     rows = [zeros if row in broken else vector for row, vector in enumerate(vectors)]
-    matrix = stacked(rows, d) if is_sparse else np.array(rows)
+    matrix = stacked(rows, d) if is_sparse else to_numpy(rows)
     return Batch(matrix, broken=broken)
 
 
@@ -158,4 +161,11 @@ def to_numpy(values: Any) -> Array:
     to_array = getattr(values, "toArray", None)  # a Spark ML Vector has it
     if to_array is not None:
         values = to_array()
-    return from_bfloat16(np.asarray(values))
+    array = from_bfloat16(np.asarray(values))
+    # NumPy makes floats of a list with integers both below and above 2^63, which rounds hashes.
+    is_list = isinstance(values, list | tuple)
+    if is_list and array.dtype == np.float64 and array.size and array.max() >= 2**63:
+        cells = np.array(values, object)
+        if all(isinstance(cell, Integral) and int(cell) >= 0 for cell in cells.flat):
+            return cells.astype(np.uint64)
+    return array
