@@ -28,12 +28,12 @@ from .settings import Context
 from .stopping import Patience
 from .workers import Workers
 
-_LEAST_GAIN = 2e-3  # of radius or bound; a pass with less, made or promised, is idle
+_LEAST_GAIN = 2e-3  # of radius or bound; a pass that has less, even on the pool, is idle
 _LEAST_IDLE_PASSES = 2  # in a row, before the loop has stalled
 _PASSES_PER_IDLE_PASS = 5  # a user who allows more passes is more patient too
 _NEAR_MISS = 1.03  # times the radius; a proposal so near may succeed on a better pool
 _SHARE_FOR_FEWER_CENTERS = 0.75  # of the passes; the rest narrow the gap
-_PASSES_WORTH_A_BRIEF_ONE = 4
+_PASSES_WORTH_A_BRIEF_ONE = 4  # with fewer left, none can be spared for a quick first gain
 
 
 class PassLoop:
@@ -78,6 +78,7 @@ class PassLoop:
         if self._stop_reason() is None:
             earlier_bound = best.bound
             proposed = self._start_by_relaxation(optimizer)
+            # On evenly dense data the grid's certificate is so good that the LP can add nothing.
             proven_if_evenly_dense = self._settings.tuning.evenly_dense_share * best.radius
             if has_many_centers and best.bound > max(earlier_bound, proven_if_evenly_dense):
                 self._search_alone(optimizer, proposed)
@@ -151,6 +152,7 @@ class PassLoop:
         pool = keeper.pool
         site_coordinates = pool.metric.embed(pool.sites.points)
         sites, _ = nearest(coordinates, site_coordinates, Euclidean(coordinates.shape[1]))
+        # Two centers may come to one site, and the present ones then make up the number.
         spares = pool.site_index.find(best.centers.numbers)
         centers = pool.sites[pool.without_repeats(sites, spares)]
         certificate = keeper.grid_certificate(len(centers), best.radius)
@@ -158,7 +160,7 @@ class PassLoop:
         return centers
 
     def _search_and_prove(self, optimizer: PoolOptimizer, proposed: Rows) -> None:
-        """Take passes of swaps and the LP, until they neither make gains nor promise any."""
+        """Take passes of swaps and the LP, until they neither gain nor seem about to."""
         best = self.best
         # The first certificate seldom proves on the data what it does on the pool, so until the
         # first gain there is one pass more.
@@ -168,8 +170,8 @@ class PassLoop:
             proposal = optimizer.narrow_the_gap(self.keeper.pool, self._start(proposed), best.bound)
             proposed = proposal.centers
             found = self._measure(proposed, proposal.certificate, optimizer)
-            # A proposal may fail only because the pool lacked rows, which it now has. So the pool's
-            # promise counts, unless the measured radius is high and not falling.
+            # A proposal may fail only because the pool lacked rows, which it now has. So the radius
+            # on the pool counts too, if the measured one is falling or is nearly the best.
             radius = found.radius
             if radius < max(last_radius, _NEAR_MISS * best.radius):
                 radius = min(radius, proposal.radius_in_prospect)
@@ -182,7 +184,7 @@ class PassLoop:
                 return
 
     def _search_alone(self, optimizer: PoolOptimizer, proposed: Rows) -> None:
-        """Take passes of swaps on evenly dense data. They seldom gain there, so must at once."""
+        """Take passes of swaps without the LP. If the first gains nothing, it is the last."""
         best = self.best
         patience = Patience(self._idle_passes, at_first=1)
         while not patience.has_run_out:

@@ -30,7 +30,7 @@ class Proposal(NamedTuple):
     """What the driver has found on the pool, for a pass to measure on all rows.
 
     Attributes:
-        radius_in_prospect, bound_in_prospect: what the pool promises for this pass or the next.
+        radius_in_prospect, bound_in_prospect: what seems, on the pool, to be reached or in reach.
     """
 
     centers: Rows

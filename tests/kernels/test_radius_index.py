@@ -51,7 +51,7 @@ def assert_misses_none(index, points, targets, table, random):
     assert (within <= listed).all()
     assert (listed <= nearly).all()
     keys = [index.metric.key(distance) for distance in table[rows, members][:500]]
-    np.testing.assert_allclose(nearness[:500], np.divide(keys, index.key), atol=4e-3)
+    np.testing.assert_allclose(nearness[:500], np.divide(keys, index.radius_key), atol=4e-3)
 
 
 @pytest.mark.usefixtures("_either_kernel")

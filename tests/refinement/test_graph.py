@@ -81,3 +81,4 @@ def test_all_rows_are_witnesses_on_fewer_sites_where_all_pairs_would_not_fit(ran
     assert complete_on_spread_sites(empty, graph, 40, centers, workers) is graph
     others = np.flatnonzero(~sites)[:40]
     assert complete_on_spread_sites(empty, graph, 40, others, workers).has_sites(others)
+    assert complete_on_spread_sites(empty, empty, 40, np.arange(2900), workers) is empty

@@ -71,6 +71,6 @@ def test_the_aim_is_met_and_the_claim_is_true(make, is_shuffled, random, monkeyp
 
     droppable = len(points) - exact.count
     found = (len(points) - result.count) / droppable
-    luck = 2 / droppable + 0.01  # two rows, and the error of a sample of 360
+    luck = 2 / droppable + 0.01  # two rows, and the error of a sample of 480
     assert found >= 0.95 - 2 / droppable
     assert 0.95 <= result.recall <= found + luck

@@ -1,6 +1,6 @@
 """Which points are within a radius of each other? Thinning, refinement and the bounds ask here.
 
-    base.py      `RadiusIndex`: the questions, answered by comparing all pairs. Start here
+    base.py      `RadiusIndex`: the questions, and answers that suit any metric. Start here
     tiles.py     the arithmetic of comparing, which every kind shares
     boxes.py     `Boxes`, for a p-norm in few dimensions: rules out pairs by bounding boxes
     tree.py      `Tree`, which is `Boxes` but finds few pairs faster, by SciPy's k-d tree
@@ -9,5 +9,6 @@
     choosing.py  which kind suits a metric
 
 To add a kind, subclass `RadiusIndex` in a new file of this folder, and return it from choosing.py.
-A kind that misses no pair overrides `_compare`, and so speeds up every question.
+A kind that misses no pair overrides `_compare`, on which all the answers of `RadiusIndex` rest.
+`Tree` and `Grid` instead have a way of their own for some questions.
 """

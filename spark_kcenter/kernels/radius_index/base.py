@@ -1,4 +1,6 @@
-"""The questions that can be asked about a radius, and their answers by comparing all pairs.
+"""The questions that can be asked about a radius, and answers that suit any metric.
+
+They compare all pairs, unless Euclidean points lie in clusters that pivots.py can tell apart.
 
 The methods take input *points*, and input *targets* to search among. Answers are positions in those
 two arrays. There may be a pair for each point and each target, so pairs are handed to a callback, a
@@ -37,7 +39,7 @@ _TIGHT_DIMENSIONS = 16
 # Share by which lists and weights raise the radius's key, so that rounding loses no pair on it.
 _ROUNDING = 1e-9
 
-_WORTH_PRODUCTS = 2**15  # differences; fewer are measured before a product has been set up
+_WORTH_PRODUCTS = 2**15  # pairs times values; fewer are measured before a product is set up
 _WORTH_THREADS = 2**22  # pairs
 _VALUES_PER_COMPARER = 2**22  # which bounds the memory for its copy of the points
 _TILE_COLUMNS = 2**10  # wide enough for a product to run at full speed
@@ -76,12 +78,12 @@ class RadiusIndex:
     radius: float
 
     @property
-    def key(self) -> float:
+    def radius_key(self) -> float:
         return self.metric.key(self.radius)
 
     @property
-    def work_per_pair(self) -> float:
-        """What a search of many points costs for each of all their pairs, in multiply-adds."""
+    def search_cost(self) -> float:
+        """The multiply-adds that a search of many points takes, over the number of their pairs."""
         return self.metric.cost
 
     # Pairs that are truly within the radius.
@@ -95,7 +97,7 @@ class RadiusIndex:
         self._find_pairs(points, points, on_lower_half, lower_half=True)
 
     def pairs_between(self, points: Array, targets: Array, on_pairs: OnPairs) -> None:
-        """Give each pair of a point and a target at least once."""
+        """Give each pair of a point and a target: once, unless this kind may miss pairs."""
         self._find_pairs(points, targets, on_pairs, lower_half=False)
 
     def first_within(self, points: Array, targets: Array) -> Array:
@@ -113,33 +115,44 @@ class RadiusIndex:
     def sweep(self, points: Array, groups: Array, representatives: Array) -> bool:
         """Run the loop of thinning without listing pairs, if this kind can. Return whether it did.
 
-        thinning/by_radius/sweep.py describes the loop. The points are in its order, and `groups` is
-        (n,) uint64. On entry, `representatives` has each point's own position, or -1 if it must
-        wait. On return, it has the result.
+        The loop keeps each point in turn, unless a kept one with the same value in `groups` is
+        within the radius. `representatives` comes with each point's own position, and gets that of
+        the point which it is dropped for. A -1 there marks a point whose fate is unknown, as
+        thinning/by_radius/sweep.py explains.
         """
         return False
 
-    # Answers that miss no target, and may take in some whose keys are up to 0.4% too large.
+    # Answers that miss no target.
 
     def neighbours(self, points: Array, targets: Array) -> Neighbours:
-        """List for each point the targets within the radius."""
+        """List for each point the targets within the radius, which must not be 0.
+
+        A target whose key is up to 0.4% above the radius's may be listed too.
+        """
         found = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
 
         def note(tile: Tile) -> None:
             rows, columns, keys = tile.near_pairs()
             found.append(
-                (tile.rows.take(rows), tile.columns.take(columns), keys / np.float64(self.key))
+                (
+                    tile.rows.take(rows),
+                    tile.columns.take(columns),
+                    keys / np.float64(self.radius_key),
+                )
             )
 
         is_tight = self.metric.d <= _TIGHT_DIMENSIONS
         tolerance = _TIGHT_TOLERANCE if is_tight else LOOSE_TOLERANCE
-        key = self.key * (1 + _ROUNDING)
+        key = self.radius_key * (1 + _ROUNDING)
         self._compare(points, targets, note, key, tolerance * key)
         rows, columns, nearness = map(np.concatenate, zip(*found, strict=True))
         return Neighbours.of_pairs(rows, columns, nearness, (len(points), len(targets)))
 
     def weights_within(self, points: Array, targets: Array, weights: Array) -> Array:
-        """Return for each point the float64 sum of the weights of the targets within the radius."""
+        """Return for each point the float64 sum of the weights of the targets within the radius.
+
+        A target whose key is up to 0.4% above the radius's may be counted too.
+        """
         weights = weights.astype(np.float64)
         totals = np.zeros(len(points))
         lock = threading.Lock()
@@ -148,7 +161,7 @@ class RadiusIndex:
             with lock:
                 totals[tile.rows] += tile.near_weights(weights[tile.columns])
 
-        key = self.key * (1 + _ROUNDING)
+        key = self.radius_key * (1 + _ROUNDING)
         self._compare(points, targets, add, key, LOOSE_TOLERANCE * key)
         return totals
 
@@ -167,10 +180,11 @@ class RadiusIndex:
         """Give tiles that hold every pair whose key is at most `key`, and no pair twice.
 
         No near pair's key may be above that by more than `tolerance`. With `lower_half`, the
-        points are the targets, and a pair may be left out if its row is below its column.
+        points are the targets, and only pairs with row >= column are needed.
         """
 
         def compare(comparer: Comparer, positions: Array, columns: Array) -> None:
+            # Both are ascending.
             first_row = positions.searchsorted(columns[0]) if lower_half else 0
             rows = np.arange(first_row, len(positions))
             if len(rows):
@@ -202,7 +216,7 @@ class RadiusIndex:
         is_long = len(points) * len(targets) > _WORTH_THREADS
         with taking_cores(is_long and not self.metric.is_custom):
             # Any tolerance will do, as the pairs in doubt are measured again.
-            self._compare(points, targets, on_tile, self.key, np.inf, lower_half=lower_half)
+            self._compare(points, targets, on_tile, self.radius_key, np.inf, lower_half=lower_half)
 
     def _give_true_pairs(
         self, points: Array, targets: Array, on_pairs: OnPairs, tile: Tile
@@ -211,8 +225,8 @@ class RadiusIndex:
         in_rows, in_columns, keys = tile.near_pairs()
         rows = tile.rows[in_rows]
         columns = tile.columns[in_columns]
-        is_within = keys + tile.slack[in_rows] <= np.float64(self.key)
+        is_within = keys + tile.slack[in_rows] <= np.float64(self.radius_key)
         doubtful = np.flatnonzero(~is_within)
         true_keys = self.metric.paired_keys(points, rows[doubtful], targets, columns[doubtful])
-        is_within[doubtful] = true_keys <= self.key
+        is_within[doubtful] = true_keys <= self.radius_key
         on_pairs(rows[is_within], columns[is_within])

@@ -32,7 +32,7 @@ class Boxes(RadiusIndex):
     """Misses no pair. The metric must have a `norm_order`."""
 
     @property
-    def work_per_pair(self) -> float:
+    def search_cost(self) -> float:
         return 0.0  # as the work goes with the points
 
     def _compare(
@@ -56,7 +56,7 @@ class Boxes(RadiusIndex):
         tolerance = min(tolerance, LOOSE_TOLERANCE * key)
 
         def near_box_of(rows: Array, columns: Array) -> Array:
-            if lower_half:
+            if lower_half:  # the columns are ascending
                 columns = columns[: columns.searchsorted(rows.max(), "right")]
             inside = coordinates.take(rows, axis=0)
             return columns[self._is_near_box(inside, target_coordinates.take(columns, axis=0))]
@@ -79,7 +79,7 @@ class Boxes(RadiusIndex):
                         on_tile(tile)
 
     @property
-    def _reach(self) -> float:
+    def _norm_limit(self) -> float:
         """The radius as a norm of the difference of two points' coordinates, rounded up."""
         return self.metric.norm(self.radius) * (1 + _NORM_ROUNDING)
 
@@ -97,4 +97,4 @@ class Boxes(RadiusIndex):
         gaps -= gaps.clip(inside.min(axis=1, keepdims=True), inside.max(axis=1, keepdims=True))
         with np.errstate(over="ignore"):  # a gap that overflows is far
             norms = np.linalg.norm(gaps, self.metric.norm_order, axis=0)
-        return norms <= self._reach
+        return norms <= self._norm_limit

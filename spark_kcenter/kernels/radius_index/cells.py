@@ -100,7 +100,9 @@ class VoronoiCells(RadiusIndex):
     def _placed(self, points: Array) -> tuple[ProductComparer, Visits]:
         """Return a comparer of all the points, and their visits, which its factors also give."""
         n = len(points)
-        comparer = ProductComparer(points, np.arange(n), self.metric, self.key, tolerance=np.inf)
+        comparer = ProductComparer(
+            points, np.arange(n), self.metric, self.radius_key, tolerance=np.inf
+        )
         cells = self._nearest_cells(comparer.expansion)
         is_first_visit = np.arange(self.visits_per_row) == 0
         rows = np.repeat(np.arange(n), self.visits_per_row)

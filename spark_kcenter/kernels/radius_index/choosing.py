@@ -1,9 +1,9 @@
-"""Which kind of index suits a metric. No other module chooses one.
+"""Which kind of index suits a metric. Thinning decides only whether it may miss pairs.
 
     Euclidean, up to 4 dimensions       Grid            misses no pair
     any p-norm, up to 4 dimensions      Tree            misses no pair
     any p-norm, up to 8 dimensions      Boxes           misses no pair
-    any other                           RadiusIndex     misses no pair, as it compares them all
+    any other                           RadiusIndex     misses no pair, and rules out few
     Euclidean, where that is too slow   VoronoiCells    may miss some
 
 "Euclidean" includes cosine and haversine, whose keys are squared distances between coordinates.
@@ -25,7 +25,7 @@ _MOST_DIMENSIONS_FOR_BOXES = 8  # in more, nearly every target is near every box
 
 def exact_index(metric: Metric, radius: float) -> RadiusIndex:
     """Return the fastest kind that misses no pair."""
-    if metric.is_low_dimensional:
+    if metric.is_euclidean and metric.d <= FEW_DIMENSIONS:
         return Grid(metric, radius)
     if metric.norm_order is None or metric.d > _MOST_DIMENSIONS_FOR_BOXES:
         return RadiusIndex(metric, radius)

@@ -1,7 +1,7 @@
 """Compiled loops on a hashed grid, for the two questions that take most time in few dimensions.
 
-They give the answers that a `Tree` gives, and leave the work to it where Numba is missing or not
-worth loading, or where the points are too many radii from the origin to be given cells.
+They change no answer. This kind does as a `Tree` does where Numba is missing or not worth loading,
+or where the points are too many radii from the origin to be given cells.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..arrays import Array
 from .base import Neighbours
 from .tree import Tree
 
-_SAVING_PER_POINT = 3e-6  # seconds by which either loop is faster than the tree
+_SAVING_PER_POINT = 3e-6  # seconds that either loop saves
 _FARTHEST_RADII = 2.0**40  # from the origin; beyond, rounding could put a point in a wrong cell
 
 
@@ -24,7 +24,7 @@ class Grid(Tree):
             return False
         from ..compiled import grid
 
-        grid.sweep(coordinates, groups, self.key, representatives)
+        grid.sweep(coordinates, groups, self.radius_key, representatives)
         return True
 
     def neighbours(self, points: Array, targets: Array) -> Neighbours:
@@ -34,7 +34,7 @@ class Grid(Tree):
             return super().neighbours(points, targets)
         from ..compiled import grid
 
-        return Neighbours(*grid.neighbours(coordinates, target_coordinates, self.key))
+        return Neighbours(*grid.neighbours(coordinates, target_coordinates, self.radius_key))
 
     def _can_use_grid(self, *coordinates: Array) -> bool:
         if not compiled.pays("grid", _SAVING_PER_POINT * len(coordinates[0])):

@@ -26,7 +26,7 @@ class Tile(NamedTuple):
     Attributes:
         rows, columns: (r,) and (c,) positions among all the points and all the targets.
         is_near: (r, c) bool, true for every pair within the radius, and perhaps some just beyond.
-        scores, offsets: (r, c) and (r,). A near pair's key is about its score and its row's offset.
+        scores, offsets: (r, c) and (r,). A near pair's key is about score + offset.
         slack: (r,) how far that can be from the true key.
     """
 
@@ -65,7 +65,7 @@ class Comparer:
         self._key = key
 
     def tiles(self, rows: Array, target_coordinates: Array, columns: Array) -> Iterator[Tile]:
-        """Compare `points[rows]` with these targets, which the tiles are to call `columns`."""
+        """Compare some of its own points, `points[rows]`, with the targets at `columns`."""
         for part in slices(len(rows), TABLE_VALUES // len(columns)):
             coordinates = self._metric.embed(self._points[rows[part]])
             keys = self._metric.keys(coordinates, target_coordinates)
@@ -84,7 +84,7 @@ class ProductComparer(Comparer):
         self, points: Array, positions: Array, metric: Metric, key: float, tolerance: float
     ) -> None:
         super().__init__(points, positions, metric, key)
-        for dtype in (np.float32, np.float64):
+        for dtype in (np.float32, np.float64):  # the latter stays, unless the former will do
             self.expansion = Expansion(points, metric, dtype)
             if self.expansion.overflows(self.expansion.squares, np.array(key)):
                 continue
@@ -96,7 +96,8 @@ class ProductComparer(Comparer):
 
     def tiles(self, rows: Array, target_coordinates: Array, columns: Array) -> Iterator[Tile]:
         right = self.expansion.right(target_coordinates)
-        is_precise = self._is_precise[rows] & (not self.expansion.overflows(right[:, -1]))
+        target_squares = right[:, -1]
+        is_precise = self._is_precise[rows] & (not self.expansion.overflows(target_squares))
         yield from super().tiles(rows[~is_precise], target_coordinates, columns)
 
         rows = rows[is_precise]

@@ -27,21 +27,21 @@ class Tree(Boxes):
         tree = self._tree(targets)
         if len(points) * len(targets) > _SAMPLED_POINTS**2:
             sample = self._tree(np.random.default_rng(0).choice(points, _SAMPLED_POINTS))
-            if sample.count_neighbors(tree, self._reach, p) > _MOST_PAIRS_PER_POINT * sample.n:
+            if sample.count_neighbors(tree, self._norm_limit, p) > _MOST_PAIRS_PER_POINT * sample.n:
                 super()._find_pairs(points, targets, on_pairs, lower_half=lower_half)
                 return
 
         def give_true_pairs(rows: Array, columns: Array) -> None:
-            is_within = self.metric.paired_keys(points, rows, targets, columns) <= self.key
+            is_within = self.metric.paired_keys(points, rows, targets, columns) <= self.radius_key
             on_pairs(rows[is_within], columns[is_within])
 
         if lower_half:
-            columns, rows = tree.query_pairs(self._reach, p, output_type="ndarray").T
+            columns, rows = tree.query_pairs(self._norm_limit, p, output_type="ndarray").T
             give_true_pairs(rows, columns)
             return
         for part in slices(len(points), _POINTS_PER_QUERY):
             of_part = self._tree(points[part])
-            found = of_part.sparse_distance_matrix(tree, self._reach, p, output_type="ndarray")
+            found = of_part.sparse_distance_matrix(tree, self._norm_limit, p, output_type="ndarray")
             give_true_pairs(found["i"] + part.start, found["j"])
 
     def _tree(self, points: Array) -> Any:

@@ -1,4 +1,8 @@
-"""Which rows a neighbour graph starts with: all, those of an earlier graph, or an even net."""
+"""How a neighbour graph starts. Its witnesses are all rows, an earlier graph's, or a net.
+
+A *net* is an evenly spread part of the rows. A graph of all rows is *complete*. Where that would
+have too many pairs, the search's graph may leave out sites instead.
+"""
 
 from dataclasses import replace
 
@@ -11,18 +15,19 @@ from ..workers import Workers
 from .graph import NeighbourGraph
 
 # Limits on the complete graph.
-_COMPLETE_SPARE_ROWS = 200  # beyond those for each center, as so few always pay
+_COMPLETE_SPARE_ROWS = 200  # allowed on top of those for each center
 _COMPLETE_MOST_WORK = 1e10  # half a minute of a core
 _COMPLETE_MOST_FILL = 0.8  # of the capacity, as the lists' sizes are only estimated
-_STALE_FILL = 0.6  # once a falling radius has left so much room, a graph on more sites is made
+_LEAST_FILL = 0.6  # of the capacity; a graph that has shrunk below it is made anew, on more sites
 _LEAST_LIST = 64  # sites within reach of a row; fewer would leave the centers too little choice
 _SIDE_GROWTH = 1.1  # of the grid that spreads them, until they are few enough
 
-# In many dimensions each witness is measured to every site of every new pool, so a net has a limit.
-_DEAR_NET_PER_CENTER = 2
-_DEAR_NET_BASE = 4000
+# Unless the points are Euclidean in few dimensions, each witness is measured to every site of every
+# new pool. So a net has a limit.
+_MOST_NET_PER_CENTER = 2
+_MOST_NET_BASE = 4000
 _NET_SPARE_ROWS = 500  # on top of any net, as a small k affords them
-_NET_LEAST_DISTANCE = 0.5  # from the initial centers, as a share of the reach
+_NET_LEAST_DISTANCE = 0.5  # from the user's initial centers, as a share of the reach
 
 
 def base_graph(pool: Pool, reach: float, k: int, workers: Workers) -> NeighbourGraph:
@@ -44,16 +49,18 @@ def complete_on_spread_sites(
 ) -> NeighbourGraph:
     """Return a graph of all rows, with only so many sites that it fits. If none pays, the base.
 
-    Without all rows as witnesses, thousands of swaps open thousands of gaps between them, and each
-    step of the search takes dozens of attempts. Where rows are crowded, a fine grid of sites serves
-    nearly as well as all. That is no graph for the bound, which must weigh every site's ball.
+    Swaps do not see the rows that are no witnesses, and uncover them as fast as they are added.
+    With thousands of centers, each step of the search then takes dozens of attempts.
+
+    Where rows are crowded, one site from each cell of a fine grid serves nearly as well as all.
+    That is no graph for the bound, which must weigh every site's ball.
     """
     pool = base.pool
     list_size = _COMPLETE_MOST_FILL * pool.pair_capacity / len(pool)
     has_few_rows = len(pool) <= pool.tuning.spread_rows_per_center * k
     if base.is_complete or not (pool.fills_space(k) and has_few_rows and list_size >= _LEAST_LIST):
         return base
-    is_nearly_full = earlier.pair_count > _STALE_FILL * pool.pair_capacity
+    is_nearly_full = earlier.pair_count > _LEAST_FILL * pool.pair_capacity
     is_of_this_pool = earlier.pool is pool and earlier.is_complete
     if is_nearly_full and is_of_this_pool and earlier.has_sites(sites_in_use):
         return earlier
@@ -63,11 +70,14 @@ def complete_on_spread_sites(
     sites = np.arange(len(pool.sites))
     graph = base
     while graph.typical_list_size(np.arange(len(pool))) > list_size:
+        if side > pool.metric.norm(base.reach):  # the sites in use are too dense by themselves
+            return base
         _, one_per_cell = np.unique(cell_numbers(coordinates / side), return_index=True)
         sites = np.union1d(one_per_cell, sites_in_use)
         graph = NeighbourGraph.empty(replace(pool, sites=pool.sites[sites]), base.reach)
         side *= _SIDE_GROWTH
     graph = graph.extended(np.arange(len(pool)), workers)
+    # That graph numbers only its own sites, and the search needs positions in the whole pool.
     members = sites.astype(np.uint32)[graph.lists.members]
     return replace(graph, pool=pool, lists=graph.lists._replace(members=members))
 
@@ -104,7 +114,7 @@ def _first_net(base: NeighbourGraph, k: int, per_center: int, workers: Workers) 
         return rows
     size = per_center * k
     if not pool.costs.is_low_dimensional:
-        size = min(size, _DEAR_NET_PER_CENTER * k + _DEAR_NET_BASE)
+        size = min(size, _MOST_NET_PER_CENTER * k + _MOST_NET_BASE)
     size += _NET_SPARE_ROWS + pool.outliers.count
     affordable = int(pool.pair_capacity / base.typical_list_size(rows)) + 1
     return pool.net(rows, min(size, affordable), workers.deadline)

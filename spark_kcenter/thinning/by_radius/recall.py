@@ -35,7 +35,7 @@ _CELLS_PER_ROOT_OF_ROWS = 2  # so that placing the rows and comparing them take 
 _LEAST_CELLS_PER_MACHINE = 16  # so that a cell and its visitors fit one
 _SAMPLED_ROWS_PER_CELL = 16  # more would make better cells, but take longer than those save
 _MOST_SAMPLED_BYTES = 2**29  # as `bytes_per_row` plans them
-_AIMED_SHARE_OF_MISSES = 1 / 3  # of those that are allowed; the rest is room for a lucky sample
+_AIMED_SHARE_OF_MISSES = 1 / 4  # of those that are allowed; the rest is room for a lucky sample
 _MISSES_IN_SAMPLE = 6  # at the rate aimed at; with fewer, one odd pair would decide the cost
 # A kind of pair that m samples never met may still be this many in m: the rule of three. So many
 # pairs of the radius's full length are added to the real ones.
@@ -58,16 +58,16 @@ def index_with_recall(
     Also return the share of the rows that could be dropped which it is estimated to find.
     """
     exact = exact_index(metric, with_rounding(radius))
-    if data.n**2 / 2 * exact.work_per_pair <= CHEAP_WORK:
+    if data.n**2 / 2 * exact.search_cost <= CHEAP_WORK:
         return exact, 1.0
     pair_count = _pairs_within_groups(data, seed)
-    if pair_count * exact.work_per_pair <= CHEAP_WORK:
+    if pair_count * exact.search_cost <= CHEAP_WORK:
         return exact, 1.0
     if has_approximate_index(metric) and recall < 1:
         approximate = _approximate(data, exact, recall, capacity, seed)
         if approximate is not None:
             return approximate
-    if pair_count * exact.work_per_pair > SLOW_WORK:
+    if pair_count * exact.search_cost > SLOW_WORK:
         faster = "a lower recall" if metric.is_euclidean else "dense points, euclidean or cosine"
         warn(
             f"this compares up to {pair_count:.0e} pairs of rows, which is exact but slow; it "
