@@ -216,6 +216,15 @@ def test_a_round_of_cells_leaves_chains_across_borders_waiting(seed, monkeypatch
     assert steps("in their cells")
 
 
+def test_a_row_that_meets_another_leader_in_another_cell_counts_once(monkeypatch):
+    """Row 2 leads row 4 but not row 5, so it must wait. Row 4 also meets row 3, away from home."""
+    points = np.array([[-2.7], [-1.8], [0], [1.8], [0.9], [-0.9]])
+    index = VoronoiCells(Euclidean(1), 1, np.array([[0.5], [2], [-2.1]]), visits_per_row=2)
+    monkeypatch.setattr(thinning, "index_with_recall", lambda *_, **__: (index, 1.0))
+    monkeypatch.setattr(cell_round, "hold", lambda blocks, _: (list(blocks), True))
+    assert thin(points, 1, capacity=5).representatives.tolist() == [0, 0, 2, 3, 2, 2]
+
+
 def test_a_cell_that_every_row_visits_is_shared_among_machines(monkeypatch, random, steps):
     topics = 10 * np.eye(20)
     points = topics[random.integers(20, size=2000)] + random.normal(0, 0.5, (2000, 20))
