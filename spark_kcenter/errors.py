@@ -32,24 +32,38 @@ class RowsChanged(InputError):
     """A lost partition was computed again, and its rows came in another order, or were others."""
 
 
+class MissingSheet(InputError):
+    """A workbook or a file of arrays has none of the name that was asked for."""
+
+
 class Unreached(InputError):
     """No site reaches a row: not at all, or not within the target radius."""
 
-    def __init__(self, row: int, distance: float, name: str | None = None) -> None:
-        """`distance` is to the nearest site, and infinite if none reaches the row at all."""
+    def __init__(
+        self, row: int, distance: float, name: str | None = None, has_outliers: bool = False
+    ) -> None:
+        """`distance` is to the nearest site, and infinite if none reaches the row at all.
+
+        `has_outliers` says whether the user has allowed some already.
+        """
         self.row = row
         self.distance = distance
         self.name = name
+        self.has_outliers = has_outliers
         place = f"the place {name!r}, row {row}" if name else f"the place in row {row}"
         if math.isfinite(distance):
             advice = f": the nearest is {distance:g} away. Raise the radius, add a site"
         else:
             advice = ". Add a site"
-        super().__init__(f"no site reaches {place}{advice}, or leave it out with --outliers")
+        if has_outliers:
+            advice += ", or raise --outliers, as more places are out of reach than it allows"
+        else:
+            advice += ", or leave it out with --outliers"
+        super().__init__(f"no site reaches {place}{advice}")
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Let pickle remake it from its own arguments, and not from its message."""
-        return Unreached, (self.row, self.distance, self.name)
+        return Unreached, (self.row, self.distance, self.name, self.has_outliers)
 
 
 class JobError(RuntimeError):

@@ -23,6 +23,7 @@ class Model:
     Attributes:
         sites: where centers could stand, and the costs that label a row.
         columns: the names of the input's columns that were used; positions, if it had none.
+        sheet: the sheet, array or router's matrix that was read, if the user named one.
         centers: the chosen sites.
         initial_centers: the points of the centers that were given.
         radius: the largest distance from a row to its nearest center, outliers aside.
@@ -36,6 +37,7 @@ class Model:
 
     sites: Sites
     columns: tuple[str, ...]
+    sheet: str | None = None
     centers: Rows
     initial_centers: Array
     radius: float

@@ -138,7 +138,7 @@ def assign(args: Namespace) -> Printout:
     invocation = Invocation(args)
     model_folder = invocation.locate_input(args.model)
     model = load_model(model_folder)
-    source = invocation.open_source(model.costs.d)
+    source = invocation.open_source(model)
     destination = invocation.destination_for_rows(source)
     if destination.location.contains(model_folder.resolved()):
         raise InputError(f"writing {args.output} would replace the model; choose another --output")
@@ -166,7 +166,7 @@ def verify(args: Namespace) -> Printout:
         model = load_model(invocation.locate_input(args.model))
     except DamagedModel as damage:  # to this command it is a finding, and not bad input
         raise JobError(f"verification failed: {damage}") from None
-    source = invocation.place_one_pass(invocation.open_source(model.costs.d))
+    source = invocation.place_one_pass(invocation.open_source(model))
 
     verdict = verifying.verify(
         model, source, pairs=_pairs(args), weights=args.weights, skip_bad_rows=args.skip_bad_rows

@@ -6,11 +6,12 @@ The session starts on first use, because many commands never need one. A URI, --
 
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, MissingSheet, warn
+from ..model import Model
 from ..options import Dialect, Options
 from ..reading.sources.base import Source
 from ..reading.sources.files import FileSource
@@ -49,13 +50,20 @@ class Invocation:
         """Return the location of a path or a URI that will be read."""
         return locate_input(path, self._spark_to_reach([path]), direct=False)
 
-    def open_source(self, d: int | None = None) -> Source:
-        """Open the INPUT arguments. Give `d`, the points' dimension, if a model has fixed it."""
+    def open_source(self, model: Model | None = None) -> Source:
+        """Open the INPUT arguments. A model gives the dimension, and the default of --sheet."""
         inputs = self._args.inputs
         input_format = self._args.input_format
         dialect = Dialect(**self._arguments_for(Dialect))
         spark = self.spark if input_format else self._spark_to_reach(inputs)
-        return open_input(inputs, dialect, spark, input_format, d)
+        if model is None:
+            return open_input(inputs, dialect, spark, input_format)
+        if model.sheet is not None and dialect.sheet is None and input_format is None:
+            try:
+                return FileSource(inputs, replace(dialect, sheet=model.sheet), spark)
+            except MissingSheet:
+                warn(f"the input lacks the fit's --sheet {model.sheet!r}, so it is read without")
+        return open_input(inputs, dialect, spark, input_format, model.costs.d)
 
     def place_one_pass(self, source: Source) -> Source:
         """Return the source for `assign` or `verify`: on Spark, if it is files that are large."""

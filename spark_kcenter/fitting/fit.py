@@ -12,7 +12,7 @@ from ..algorithms.solution import Solution
 from ..algorithms.solve import solve
 from ..errors import Unreached, warn, warn_of_skipped
 from ..kernels import compiled
-from ..options import Options
+from ..options import Options, parse_amount
 from ..problem.problem import Problem
 from ..problem.sites import CostTable
 from ..reading.attributes import row_type_of
@@ -102,14 +102,15 @@ def _one_attempt(
             from ..writing.fetching import row_name  # only now, as it loads Arrow
 
             name = row_name(source, engine, failure.row)
-            raise Unreached(failure.row, failure.distance, name) from None
+            amount, _ = parse_amount(options.outliers)  # a small share may have come to no rows
+            raise Unreached(failure.row, failure.distance, name, amount > 0) from None
         if costs.metric is not None:
             at_hand = np.concatenate([solution.centers.points, solution.evaluation.farthest.points])
             warn_of_values(at_hand, source, inputs.selection, costs.metric)
         _warn_of_surprises(solution, problem, loaded)
         source.check_unchanged()
 
-        model = make_model(solution, problem, sites, budget, inputs.column_names, loaded)
+        model = make_model(solution, problem, sites, budget, inputs, loaded)
         seconds = time.perf_counter() - began
         result = make_result(model, solution, problem, inputs, engine, options, seconds)
         yield Fitted(result, data, source, side_inputs.candidates)

@@ -21,13 +21,14 @@ def make_model(
     problem: Problem,
     given_sites: Sites,
     budget: Budget,
-    columns: tuple[str, ...],
+    inputs: Inputs,
     loaded: Loaded,
 ) -> Model:
     """Return the model. It keeps the sites as they were given, repeats and all."""
     return Model(
         sites=given_sites,
-        columns=columns,
+        columns=inputs.column_names,
+        sheet=inputs.source.sheet,
         centers=solution.centers,
         initial_centers=problem.initial_centers,
         radius=solution.radius,

@@ -4,7 +4,7 @@ The centers and the arithmetic are in the package's own `Model`. This is its fac
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -158,6 +158,8 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         if isinstance(self._model.sites, CostTable):
             raise InputError("the centers of a table are its columns; see clusterCenters()")
         cluster = self.getPredictionCol()
+        # A column of the very name is taken to come from `transform`, and is replaced.
+        _refuse_to_replace(dataset, [own for own in dataset.columns if own != cluster], [cluster])
         feature_names = self._select_features(dataset).names
         matches = rows_equal_to(dataset, feature_names, self._model.centers.points, cluster)
         return matches.dropDuplicates([cluster]).orderBy(quoted(cluster))
@@ -179,11 +181,7 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
             self.getPredictionCol(): labels["cluster"],
             self.getDistanceCol(): labels["distance"],
         }
-        for name in outputs:
-            if name in dataset.columns:
-                raise InputError(
-                    f"the DataFrame has a column {name!r}; drop it, or set another name"
-                )
+        _refuse_to_replace(dataset, dataset.columns, [name for name in outputs if name])
         return dataset.withColumns({name: column for name, column in outputs.items() if name})
 
     def _select_features(self, dataset: DataFrame) -> Selection:
@@ -195,6 +193,15 @@ class KCenterModel(SparkModel, KCenterParams, MLWritable, MLReadable["KCenterMod
         else:
             names = in_training_order(self._feature_names(), model)
         return select_features(dataset, names, model)
+
+
+def _refuse_to_replace(dataset: DataFrame, own_names: list[str], new_names: list[str]) -> None:
+    """Raise if Spark would put a new column in place of one of these. As a rule it ignores case."""
+    for own, new in product(own_names, new_names):
+        if own.lower() != new.lower():
+            continue
+        if own == new or dataset.sparkSession.conf.get("spark.sql.caseSensitive") != "true":
+            raise InputError(f"the DataFrame has a column {own!r}; drop it, or set another name")
 
 
 def _as_one_row(point: Any) -> Any:

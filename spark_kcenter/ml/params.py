@@ -200,7 +200,7 @@ class KCenterParams(Params):
     def _feature_names(self) -> list[str]:
         """Return the names in `featuresCols`, or else the one in `featuresCol`."""
         names = self._value("featuresCols")
-        if names:
+        if names is not None and len(names):
             return list(names)
         return [self._value("featuresCol")]
 

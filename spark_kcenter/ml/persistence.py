@@ -6,8 +6,11 @@ for a model, so the command and Spark ML can each open what the other has saved.
 """
 
 import json
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from decimal import Decimal
+from numbers import Real
 from typing import Any, TypeVar
 
 from pyspark.ml.util import MLReadable, MLReader, MLWriter
@@ -54,7 +57,9 @@ class KCenterWriter(MLWriter):
         location = locate_as_spark_does(str(path), self.sparkSession)
         destination = Destination(str(path), location, overwrite=self.shouldOverwrite)
         with destination.staged() as stage:
-            (stage.new / _METADATA_FILE).write_bytes(json.dumps(metadata).encode() + b"\n")
+            (stage.new / _METADATA_FILE).write_bytes(
+                json.dumps(metadata, default=_for_json).encode() + b"\n"
+            )
             if self._model is not None:
                 save_model(self._model, stage.new)
 
@@ -103,7 +108,18 @@ def _is_path_or_dense_points(value: object) -> bool:
     """Return whether a Param's points are in a form that JSON holds. Arrays are lists by now."""
     if isinstance(value, list):
         return not any(is_sparse_vector(point) for point in value)
-    return isinstance(value, str)
+    return isinstance(value, str | os.PathLike)
+
+
+def _for_json(value: object) -> object:
+    """Return a value that JSON lacks as one that means the same to a fit, or raise."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Real | Decimal):
+        return float(value)
+    if isinstance(value, Collection):  # such as the columns of a pandas table, or a range
+        return list(value)
+    raise InputError(f"a Param of {value!r} cannot be saved; give a number, text or a list")
 
 
 def _read_metadata(folder: Location) -> bytes | None:

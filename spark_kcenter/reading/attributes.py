@@ -61,12 +61,12 @@ class Attribute(ABC):
     def read(self, batch: Batch) -> Readout: ...
 
     def _cells(self, batch: Batch) -> "list[pa.Array]":
-        """Return the batch's cells of each of the columns, or else those given beside them."""
+        """Return the batch's cells that are given beside the columns, or else those of each."""
         # Only now, so that an array without attributes loads no Arrow.
         from .arrow_points import cells_of
         from .unpacking import without_encodings
 
-        if not self.columns:
+        if self.role in batch.beside:
             return [without_encodings(batch.beside[self.role])]
         return [cells_of(batch, name) for name in self.columns]
 

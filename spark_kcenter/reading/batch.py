@@ -35,7 +35,7 @@ class Batch:
         costs: the (n, m) finished costs of a table, where they are not simply columns of `rows`: an
             array with infinity for unreachable, or a CSR matrix that lists all the other cells.
         withheld: an (n,) mask of the rows that the file itself says not to use, if it can say so.
-        beside: by their role, the Arrow arrays that a program gave with a value for each row.
+        beside: by their role, further values for each row, such as an Arrow array of priorities.
     """
 
     rows: Any

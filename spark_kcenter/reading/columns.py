@@ -5,7 +5,7 @@ that choose among them (selecting.py) therefore need not know where the rows com
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Literal
@@ -236,6 +236,17 @@ def unique_names(names: Sequence[str]) -> list[str]:
         unique.append(candidate)
         taken.add(candidate)
     return unique
+
+
+def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
+    """Return names for new columns, with ".1", ".2" and so on added to any that is taken.
+
+    Names that differ only in case count as the same, as they do to Spark and to SQL.
+    """
+    wanted = list(wanted)
+    in_lower_case = unique_names([name.lower() for name in (*taken, *wanted)])
+    new = zip(wanted, in_lower_case[len(in_lower_case) - len(wanted) :], strict=True)
+    return [name + unique.removeprefix(name.lower()) for name, unique in new]
 
 
 def find(columns: Sequence[Column], names: Sequence[str], origin: str) -> list[Column]:

@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 from ..kernels.arrays import TABLE_VALUES, Array, is_sparse, slices
 from ..kernels.sparse import ENTRY
 from ..runtime import engine_for
-from .columns import HASH_BYTES, unique_names
+from .columns import HASH_BYTES, free_names
 from .numerals import PLAIN_NUMERAL, SPACES_AND_APOSTROPHES, TYPOGRAPHIC_MINUS
 from .spark_columns import (
     as_array,
@@ -31,7 +31,7 @@ def rows_equal_to(frame: DataFrame, names: Sequence[str], points: Array, label: 
 
     A column named `label` is added, with the position of that point in `points`.
     """
-    index_name, point_name = unique_names([*frame.columns, "_number", "_point"])[-2:]
+    index_name, point_name = free_names(["_number", "_point"], frame.columns)
     wanted = _frame_of_points(frame.sparkSession, points).toDF(index_name, point_name)
     wanted_point = quoted(point_name)
     if is_sparse(points):

@@ -5,7 +5,19 @@ Spark ML Vector is a user-defined type over the struct (type, size, indices, val
 `size` and `indices` are null if the Vector is dense.
 """
 
+from collections.abc import Iterator
+
 from pyspark.sql import Column, DataFrame, functions, types
+
+# By name, as older versions of Spark lack most of them.
+_TYPES_WRITTEN_AS_TEXT = ("YearMonthIntervalType", "CalendarIntervalType", "VariantType")
+_TYPES_WITHOUT_ORDER = (
+    "MapType",
+    "CalendarIntervalType",
+    "VariantType",
+    "GeometryType",
+    "GeographyType",
+)
 
 
 def quoted(name: str) -> Column:
@@ -20,7 +32,7 @@ def is_vector(data_type: types.DataType) -> bool:
     A list of Vectors counts too, as it often holds just one.
     """
     if not isinstance(data_type, types.ArrayType):
-        return _is_ml_vector(data_type)
+        return is_ml_vector(data_type)
     element_type = data_type.elementType
     is_scalar = isinstance(element_type, types.NumericType | types.BooleanType)
     return is_scalar or is_vector(element_type)
@@ -35,17 +47,38 @@ def as_arrow_column(frame: DataFrame, name: str) -> Column:
 
 
 def as_whole_column(frame: DataFrame, name: str) -> Column:
-    """Return a column as `as_arrow_column` does, but with any lists of lists left as they are."""
-    _, data_type = _unnested(frame, name)
+    """Return a column to be written out: as it is, but for a Vector, and for what Arrow lacks."""
+    data_type = frame.schema[name].dataType
+    if is_written_as_text(data_type):
+        return quoted(name).cast("string")
     if isinstance(data_type, types.UserDefinedType):
-        return as_arrow_column(frame, name)
+        return functions.unwrap_udt(quoted(name))
     return quoted(name)
+
+
+def is_written_as_text(data_type: types.DataType) -> bool:
+    """Whether PyArrow cannot hold the values of this type, or cannot write them."""
+    return any(type(part).__name__ in _TYPES_WRITTEN_AS_TEXT for part in _parts_of(data_type))
+
+
+def is_orderable(data_type: types.DataType) -> bool:
+    """Whether Spark can sort by a column of this type, and hash it."""
+    return not any(type(part).__name__ in _TYPES_WITHOUT_ORDER for part in _parts_of(data_type))
+
+
+def is_grouped_by_hash(data_type: types.DataType) -> bool:
+    """Whether values that are not null have the same hash just if GROUP BY takes them for equal.
+
+    Under a collation, other texts are equal. And the hash passes over a null inside a value.
+    """
+    is_collated = getattr(data_type, "collation", "UTF8_BINARY") != "UTF8_BINARY"
+    return isinstance(data_type, types.AtomicType) and not is_collated
 
 
 def as_array(frame: DataFrame, name: str) -> Column:
     """Return a column with any Vector as a dense array, and any tensor as one flat list."""
     column, data_type = _unnested(frame, name)
-    if not _is_ml_vector(data_type):
+    if not is_ml_vector(data_type):
         return column
     from pyspark.ml.functions import vector_to_array  # only now, as it loads Spark ML
 
@@ -55,7 +88,7 @@ def as_array(frame: DataFrame, name: str) -> Column:
 def holds_ml_vectors(frame: DataFrame, name: str) -> bool:
     """Whether `as_arrow_column` gives the struct of a Vector."""
     _, data_type = _unnested(frame, name)
-    return _is_ml_vector(data_type)
+    return is_ml_vector(data_type)
 
 
 def length_of(frame: DataFrame, name: str) -> Column:
@@ -114,8 +147,22 @@ def names_in_pair(field: types.StructField) -> tuple[str, ...]:
     return tuple(name for _, name in sorted(indexed_names))
 
 
-def _is_ml_vector(data_type: types.DataType) -> bool:
+def is_ml_vector(data_type: types.DataType) -> bool:
+    """Whether this is the type of Spark ML's Vectors."""
     return type(data_type).__name__ == "VectorUDT"  # by name, so as not to import Spark ML
+
+
+def _parts_of(data_type: types.DataType) -> Iterator[types.DataType]:
+    """Yield the type, and all that are nested in it."""
+    yield data_type
+    if isinstance(data_type, types.ArrayType):
+        yield from _parts_of(data_type.elementType)
+    elif isinstance(data_type, types.MapType):
+        yield from _parts_of(data_type.keyType)
+        yield from _parts_of(data_type.valueType)
+    elif isinstance(data_type, types.StructType):
+        for field in data_type:
+            yield from _parts_of(field.dataType)
 
 
 def _unnested(frame: DataFrame, name: str) -> tuple[Column, types.DataType]:
@@ -128,7 +175,7 @@ def _unnested(frame: DataFrame, name: str) -> tuple[Column, types.DataType]:
     data_type = frame.schema[name].dataType
     while isinstance(data_type, types.ArrayType) and is_vector(data_type.elementType):
         data_type = data_type.elementType
-        if _is_ml_vector(data_type):
+        if is_ml_vector(data_type):
             column = functions.when(functions.size(column) == 1, column[0])
         else:
             column = functions.flatten(column)

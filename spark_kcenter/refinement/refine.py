@@ -133,7 +133,7 @@ def _reaching_every_row(context: Context, start: Solution) -> Solution:
     assert isinstance(problem.sites, ListedSites), "under a metric, every row is reached"
     k = problem.max_centers
     sites = problem.sites.listed
-    mend = "raise k, or give --outliers"
+    mend = "raise k, or --outliers" if problem.outliers else "raise k, or give --outliers"
     impossible = InputError(f"no {k:,} sites can reach every place; {mend}")
     if start.bound == float("inf"):
         raise impossible

@@ -8,7 +8,7 @@ from ..algorithms.solution import Progress
 from ..kernels.arrays import Array
 from ..result import Result
 from .overview import HISTOGRAM_BINS, Overview
-from .summary import counted, served_share, with_unit
+from .summary import as_percentage, counted, served_share, with_unit
 from .svg import Axis, Picture, Plot, Range, range_around, round_ticks, tick_label
 
 _WIDTH = 270  # pixels; with their margins, three charts fill the page's width
@@ -151,9 +151,15 @@ def _distances(result: Result, overview: Overview) -> Picture:
     edges = np.linspace(0, result.radius, HISTOGRAM_BINS + 1)
     x_axis = Axis(_distance_title("distance to the nearest center", result))
     svg = _bars_of_rows(edges, overview.histogram, x_axis)
-    quantile = overview.distance_counts.quantile(_BULK_SHARE)  # rounded up, maybe past the radius
-    bulk_distance = with_unit(min(quantile, result.radius), result)
-    caption = f"{_BULK_SHARE:.0%} of rows are within {bulk_distance} of a center."
+    share = f"{_BULK_SHARE:.0%}"
+    distance = overview.distance_counts.quantile(_BULK_SHARE)
+    share_served = result.cluster_sizes.sum() / result.n
+    if share_served >= _BULK_SHARE:
+        distance = min(distance, result.radius)  # as it was rounded up
+    elif math.isinf(distance):  # no site reaches the outliers
+        share = as_percentage(share_served)
+        distance = result.radius
+    caption = f"{share} of rows are within {with_unit(distance, result)} of a center."
     return Picture(svg, caption)
 
 

@@ -12,16 +12,15 @@ _TINY_CLUSTER_RATIO = 50  # a cluster is tiny if the mean cluster is this many t
 
 
 def outlier_hint(result: Result, overview: Overview) -> str | None:
-    """Suggest --outliers if a few rows lie far beyond the rest, or take most of the centers."""
-    has_outlier_budget = result._model.outliers > 0
-    if has_outlier_budget or result.radius == 0 or result.n < _RARE_ONE_IN:
+    """Suggest leaving out a few rows that lie far beyond the rest, or take most of the centers."""
+    if result.radius == 0 or result.n < _RARE_ONE_IN:
         return None
     if result.cluster_weights is not None:  # a few rows may then be many people
         return None
 
     far_rows = int(overview.histogram[HISTOGRAM_BINS // 2 :].sum())
     sizes = result.cluster_sizes[: result.k]  # without those of initial centers
-    mean_size = result.n / max(result.k, 1)
+    mean_size = (result.n - result.outlier_count) / max(result.k, 1)
     tiny_sizes = sizes[sizes <= mean_size / _TINY_CLUSTER_RATIO].tolist()
     isolated_rows = sum(tiny_sizes)
     if far_rows <= result.n / _RARE_ONE_IN:
@@ -32,4 +31,7 @@ def outlier_hint(result: Result, overview: Overview) -> str | None:
         suspects = isolated_rows
     else:
         return None
+    budget = int(result._model.outliers)
+    if budget:
+        return f"{reason}. If those are noise too, raise --outliers to {budget + max(suspects, 1)}."
     return f"{reason}. If those are noise, try --outliers {max(suspects, 1)}."

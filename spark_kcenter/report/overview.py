@@ -78,7 +78,7 @@ class Overview:
         farthest_served: some of the other rows, farthest first.
         histogram: the number of rows in each of `HISTOGRAM_BINS` equal bins of distance, from 0
             to the radius. Outliers are not counted.
-        distance_counts: the same rows, counted finely.
+        distance_counts: all rows, outliers too, counted finely.
         distance_weights: the weight of all rows, outliers too; of none, if rows have no weights.
     """
 
@@ -102,15 +102,14 @@ def overview_of(data: Dataset[Rows], model: Model, outlier_count: int) -> Overvi
     def summarize(rows: Rows, model: Model) -> Overview:
         labels, distances = model.predict(rows.points)
         is_served = labels != OUTLIER
-        served_distances = distances[is_served]
         measured = MeasuredRows(rows, distances)
         weighed = slice(0 if model.weighing is None else len(rows))
         return Overview(
             sample=oversample(rows, sample_size, n, seed=0),
             outliers=_farthest_among(measured, ~is_served, outlier_count),
             farthest_served=_farthest_among(measured, is_served, farthest_count),
-            histogram=_histogram(served_distances, model.radius),
-            distance_counts=DistanceCounts.of(served_distances),
+            histogram=_histogram(distances[is_served], model.radius),
+            distance_counts=DistanceCounts.of(distances),
             distance_weights=DistanceCounts.of(distances[weighed], rows.weights[weighed]),
         )
 

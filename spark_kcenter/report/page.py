@@ -15,7 +15,7 @@ from .charts import small_charts
 from .hints import outlier_hint
 from .overview import Overview
 from .picture import main_picture
-from .summary import facts, format_number, verdict, with_unit
+from .summary import facts, format_number, missed_target, verdict, with_unit
 from .svg import Picture
 
 # What a table shows. These keep the page small, and the CSV files have everything.
@@ -31,6 +31,9 @@ def report_html(
 ) -> str:
     """Return the page. `centers` and `outliers` are the tables to show at its end."""
     radius = f"Radius {with_unit(result.radius, result)}"
+    target = missed_target(result)
+    if target is not None:
+        radius += f" misses the target of {with_unit(target, result)}"
     style_sheet = (files(__package__) / "style.css").read_text()
     charts = small_charts(result, overview)
     hint = outlier_hint(result, overview)

@@ -53,13 +53,23 @@ def verdict(result: Result) -> str:
     return f"at most {_rounded_up_to_a_tenth(100 * result.gap):g}% above the best possible"
 
 
+def missed_target(result: Result) -> float | None:
+    """Return the radius that was asked for, if the centers that were allowed do not reach it."""
+    target = result._model.target_radius
+    return None if target is None or is_within(result.radius, target) else target
+
+
 def _rounded_up_to_a_tenth(value: float) -> float:
     return math.ceil(10 * value - _ROUNDING_SLACK) / 10
 
 
 def facts(result: Result) -> dict[str, str]:
     """Return the facts that apply to this result, by name, in the order in which they are shown."""
-    lines = {"centers": _describe_centers(result)}
+    lines = {}
+    target = missed_target(result)
+    if target is not None:
+        lines["target"] = f"{with_unit(target, result)} is missed; raise k, or leave it out"
+    lines["centers"] = _describe_centers(result)
     if result.center_names:
         lines["sites"] = list_of_names(result.center_names)
     lines["input"] = _describe_input(result)
@@ -114,8 +124,12 @@ def served_share(result: Result) -> str:
     weighing = result._model.weighing
     assert weighing is not None
     assert result.cluster_weights is not None
-    percent = 100 * result.cluster_weights.sum() / weighing.total
-    return f"{-_rounded_up_to_a_tenth(-percent):g}%"
+    return as_percentage(result.cluster_weights.sum() / weighing.total)
+
+
+def as_percentage(share: float) -> str:
+    """Format a share, rounded down to a tenth of a percent."""
+    return f"{-_rounded_up_to_a_tenth(-100 * share):g}%"
 
 
 def _describe_outliers(result: Result) -> str:

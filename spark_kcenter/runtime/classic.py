@@ -108,6 +108,21 @@ class ClassicEngine(SparkEngine):
         # The JVM holds bytes already. PySpark's usual level would copy and compress them again.
         return cast(Any, rdd).persist(StorageLevel.MEMORY_AND_DISK_DESER)
 
+    def keep_shuffled_frame(self, frame: "DataFrame") -> "DataFrame":
+        """Rest the DataFrame on its own RDD, whose shuffle files stay for as long as it does.
+
+        That takes a private call. A Spark that lacks it gets a cache instead.
+        """
+        java_frame = cast(Any, frame)._jdf
+        rows = java_frame.queryExecution().toRdd()
+        is_streaming = False
+        try:
+            session = java_frame.sparkSession()
+            on_rdd = session.internalCreateDataFrame(rows, java_frame.schema(), is_streaming)
+        except Py4JError:
+            return super().keep_shuffled_frame(frame)
+        return type(frame)(on_rdd, frame.sparkSession)
+
     def uncache(self, rdd: RDD[T]) -> None:
         spark_rdd: Any = rdd
         if spark_rdd.is_cached:

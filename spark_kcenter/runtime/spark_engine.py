@@ -9,7 +9,7 @@ import re
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -100,6 +100,21 @@ class SparkEngine(Engine):
         batches = plain.batches.map(lambda batch: batch.rename_columns(names))
         return FrameBatches(batches, plain.is_cached)
 
+    def cache_frame(self, frame: "DataFrame") -> "DataFrame":
+        """Return the DataFrame, cached in the JVM until the run ends, unless that is forbidden."""
+        cached = self._persisted(frame)
+        self._cleanups.callback(_unpersist, cached)
+        return cached
+
+    def keep_shuffled_frame(self, frame: "DataFrame") -> "DataFrame":
+        """Do for a DataFrame what `keep_shuffled` does for an RDD. This may run jobs."""
+        return self._persisted(frame)
+
+    def _persisted(self, frame: "DataFrame") -> "DataFrame":
+        with suppress(Exception):  # each service that forbids caching says so in its own way
+            frame.persist()
+        return frame
+
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
         timer = threading.Timer(EXECUTOR_WAIT_SECONDS, self._warn_if_no_executors)
@@ -121,6 +136,11 @@ class SparkEngine(Engine):
             "as spark.executor.memory asks for",
             extra={"lasting": True},
         )
+
+
+def _unpersist(frame: "DataFrame") -> None:
+    with suppress(Exception):  # if Spark is gone, so is the cache
+        frame.unpersist()
 
 
 def _parse_bytes(size: str, *, default_unit: str) -> int:

@@ -12,10 +12,10 @@ from contextlib import contextmanager
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
-from ..errors import DamagedModel, InputError, JobError, RowsChanged
+from ..errors import DamagedModel, InputError, JobError, MissingSheet, RowsChanged
 
 # If a task raises one of these, the driver raises it again with the same type and message.
-_OWN_ERROR_TYPES = (DamagedModel, RowsChanged, InputError, JobError)
+_OWN_ERROR_TYPES = (DamagedModel, MissingSheet, RowsChanged, InputError, JobError)
 
 _SMALLER_BATCHES = (
     "a batch of the DataFrame's rows is too large for Arrow; lower "

@@ -108,10 +108,13 @@ class _Ranges:
             yield Labelled(record.first_row, table, of_rows, distances[part])
 
 
-def label(thinning: Thinning, format_name: str = "parquet") -> RDD[Labelled]:
+def label(
+    thinning: Thinning, format_name: str = "parquet", columns: list[str] | None = None
+) -> RDD[Labelled]:
     """Return all the input's rows in order, each with its representative.
 
-    The cells of a text file are prepared for the format that is named.
+    The cells of a text file are prepared for the format that is named. With `columns`, the rows
+    have only those.
     """
     engine = thinning.dropped.engine
     selection = thinning.selection
@@ -132,6 +135,8 @@ def label(thinning: Thinning, format_name: str = "parquet") -> RDD[Labelled]:
     def place(batches: Iterator[NumberedBatch]) -> Iterator[ShuffleRecord[Drops | _InputRows]]:
         for first_row, batch in batches:
             table = without_views(as_table(batch, known, format_name))
+            if columns is not None:
+                table = table.select(columns)
             yield from ranges.place_rows(first_row, table, good_rows(batch))
 
     rows = numbered(scan.batches, engine.broadcast(numbering)).mapPartitions(place)

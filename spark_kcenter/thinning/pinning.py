@@ -1,7 +1,7 @@
 """Holding a Spark query's rows in one order, from choosing among them to writing them.
 
 Rows are known by their numbers, and a query may give them in another order each time that it runs.
-So its whole rows are cached once. If Spark loses a part of that cache and computes it again, a
+So its rows are cached once. If Spark loses a part of that cache and computes it again, a
 checksum shows whether the rows came back the same.
 """
 
@@ -20,7 +20,7 @@ from ..runtime.engine import Broadcast, Engine
 
 
 class PinnedQuery(DerivedSource):
-    """A DataFrame or an RDD, every scan of which reads one cache of its whole rows."""
+    """A DataFrame or an RDD, every scan of which reads one cache of its rows."""
 
     is_user_query = True
 

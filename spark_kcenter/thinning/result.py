@@ -1,6 +1,6 @@
 """What the function `thin` returns: the kept rows, as the kind of thing that it was given."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from ..kernels import sparse
 from ..kernels.arrays import Array
-from ..reading.sources.memory import ArraySource, RDDSource
+from ..reading.columns import find
+from ..reading.sources.memory import ArraySource
 from ..reading.sources.opening import source_of
 from ..reading.sources.python_values import is_instance_of
 from .options import ThinOptions
@@ -49,6 +50,8 @@ def thin_points(points: Any, options: ThinOptions) -> Thinned:
     if is_instance_of(points, "polars", "LazyFrame"):  # whose query should run only once
         eager = thin_points(points.collect(), options)
         return Thinned(**vars(eager) | {"kept": eager.kept.lazy()})
+    if type(points).__module__ in ("pyspark.pandas.frame", "pyspark.pandas.series"):
+        return _thin_pandas_on_spark(points, options)
     source = source_of(points)
     if source.spark is None:
         return run(source, options, partial(_in_process, points, isinstance(source, ArraySource)))
@@ -56,13 +59,27 @@ def thin_points(points: Any, options: ThinOptions) -> Thinned:
     from .frames import on_spark  # only now, as it loads Spark
 
     def deliver(thinning: Thinning) -> Thinned:
-        rdd = points if isinstance(source, RDDSource) else None
-        kept, representatives = on_spark(thinning, rdd)
-        if type(points).__module__.startswith("pyspark.pandas"):
-            kept = kept.pandas_api()
+        kept, representatives = on_spark(thinning)
         return Thinned(**vars(thinning.summary), kept=kept, representatives=representatives)
 
     return run(source, options, deliver, is_delivered_lazily=True)
+
+
+def _thin_pandas_on_spark(points: Any, options: ThinOptions) -> Thinned:
+    """Thin a DataFrame or a Series of pandas on Spark. Its index is carried, and never measured."""
+    table = points.to_frame() if points.ndim == 1 else points
+    # No public call gives back the labels and the dtypes, such as a column's categories.
+    internal = table._internal.resolved_copy
+    names = internal.data_spark_column_names
+    source = source_of(internal.to_internal_spark_frame)
+    source.columns = find(source.columns, names, source.name)
+    result = thin_points(source, options)
+
+    kept = type(table)(internal.with_new_sdf(result.kept))
+    if points.ndim == 1:
+        kept = kept.iloc[:, 0].rename(points.name)
+    of_index = [name for name in internal.index_spark_column_names if name not in names]
+    return replace(result, kept=kept, representatives=result.representatives.drop(*of_index))
 
 
 def _in_process(points: Any, is_in_memory: bool, thinning: Thinning) -> Thinned:

@@ -103,6 +103,7 @@ def run(
         with rows.engine() as engine:
             if is_delivered_lazily:
                 engine.keep_lineage()
+                rows = rows.narrowed_to(selection.names_to_read, engine)
             return deliver(_thin(rows, engine, selection, costs, options))
 
     return retry_if_rows_change(source, attempt)
@@ -118,6 +119,7 @@ def open_columns(source: Source, options: ThinOptions) -> tuple[Source, Selectio
         priority, source = open_priority(options.priority, source)
     if options.group_by is not None:
         group, source = open_attribute(Label, "group", options.group_by, source)
+        source = source.grouped_by(group.columns)
     return source, *choose_columns(source, options, (priority, group))
 
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 from ..kernels.arrays import Array, is_sparse
 from ..limits import MAX_DIMENSION
 from ..reading.batch import Batch
-from ..reading.columns import unique_names
+from ..reading.columns import free_names
 from ..reading.numbering import NumberedBatch, numbered, rows_changed_error
 from ..reading.sources.base import Source
 from ..rows import Rows
@@ -197,7 +197,7 @@ def _collect_matches(
     from ..reading.spark_columns import quoted
 
     own_columns = source.frame.columns
-    order, point_id, copy = unique_names([*own_columns, "_order", "_label", "_copy"])[-3:]
+    order, point_id, copy = free_names(["_order", "_label", "_copy"], own_columns)
     query = source.frame.withColumn(order, functions.monotonically_increasing_id())
     query = rows_equal_to(query, names, points, point_id)
     copies_in_order = Window.partitionBy(point_id).orderBy(order)
@@ -212,19 +212,22 @@ def _collect_matches(
 
 def _with_arrow_types(query: "DataFrame", source: Source) -> "DataFrame":
     """Turn Spark ML Vectors into arrays, or into structs where they are too wide to be dense."""
-    from ..reading.spark_columns import as_array, as_arrow_column
+    from ..reading.spark_columns import as_array, as_whole_column, is_ml_vector
 
     too_wide = {column.name for column in source.columns if column.width > MAX_DIMENSION}
     columns = []
-    for name in query.columns:
-        column = as_arrow_column(query, name) if name in too_wide else as_array(query, name)
-        columns.append(column.alias(name))
+    for field in query.schema:
+        is_made_dense = is_ml_vector(field.dataType) and field.name not in too_wide
+        as_column = as_array if is_made_dense else as_whole_column
+        columns.append(as_column(query, field.name).alias(field.name))
     return query.select(columns)
 
 
 def _collect_as_table(query: "DataFrame", engine: Engine) -> pa.Table:
+    from ..reading.sources.dataframe import with_nullable_fields
+
     with engine.step(_STEP):
         batches = engine.record_batches(query, cache=False).batches.collect()
     if not batches:
         return pa.table({name: [] for name in query.columns})
-    return pa.Table.from_batches(batches)
+    return pa.Table.from_batches(map(with_nullable_fields, batches))

@@ -4,7 +4,8 @@ model.json holds the model's settings and claims, here called its *metadata*, an
 its arrays. Neither has a pickle in it, so loading runs no code. One checksum covers both.
 
 Every later release must open what this one saves. A new key or array goes in `_metadata_of` or
-`_arrays_of` and in `_model_from`, and needs a new version and a fixture in tests/promises.
+`_arrays_of` and in `_model_from`. Unless older releases may ignore it, it needs a new version and a
+fixture in tests/promises.
 """
 
 import hashlib
@@ -96,6 +97,7 @@ def _metadata_of(model: Model) -> Metadata:
         "version": version,
         "metric": model.costs.name,
         "columns": list(model.columns),
+        **({} if model.sheet is None else {"sheet": model.sheet}),
         **{name: getattr(model, name) for name in _PLAIN_FIELDS},
         **version_2_keys,
         **table_keys,
@@ -236,6 +238,7 @@ def _model_from(metadata: Metadata, arrays: Arrays) -> Model:
     return Model(
         sites=_sites_from(metadata, arrays),
         columns=tuple(metadata["columns"]),
+        sheet=metadata.get("sheet"),
         centers=Rows(arrays["centers"], arrays["center_rows"]),
         initial_centers=arrays["initial_centers"],
         witnesses=Witnesses(witness_rows, arrays["witness_weights"]),

@@ -19,6 +19,7 @@ from pyspark.sql.types import StructField, StructType
 
 from ..errors import InputError
 from ..reading.batch import SPARK_SCHEMA
+from ..reading.sources.dataframe import nullable_type
 from ..runtime import is_connect
 from ..runtime.connect import cells
 from ..runtime.connect.frame_rdd import to_cells
@@ -78,7 +79,7 @@ def _as_text(table_format: Csv | JsonLines, table: pa.Table) -> pa.Table:
 def as_frame(tables: RDD[pa.Table], schema: pa.Schema, spark: SparkSession) -> DataFrame:
     """Return the tables' rows as a lazy DataFrame, with the same partitions and order."""
     spark_schema = _spark_schema(schema)
-    arrow_types = [_arrow_type(field.dataType) for field in spark_schema]
+    arrow_types = [nullable_type(_arrow_type(field.dataType)) for field in spark_schema]
     frame = _as_cells(tables, spark).mapInArrow(partial(_decode_as, arrow_types), spark_schema)
     return frame.toDF(*schema.names)
 

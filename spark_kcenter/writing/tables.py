@@ -6,7 +6,7 @@ get their text from `cell_text`, so a cell looks the same in each.
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ..errors import warn
 from ..model import Model
-from ..reading.columns import unique_names
+from ..reading.columns import find, free_names
 from ..reading.points import Checked
 from ..reading.sources.base import Source
 
@@ -34,19 +34,18 @@ def label_columns(checked: Checked, model: Model) -> tuple[pa.Array, pa.Array]:
 
 def with_columns(table: pa.Table, added: dict[str, Any]) -> pa.Table:
     """Return the table with more columns at its end. One whose name is taken gets a suffix."""
-    names = unique_names([*table.column_names, *added])
-    new = pa.table(list(added.values()), names=names[table.num_columns :])
-    fields = [field.with_name(name) for field, name in zip(table.schema, names, strict=False)]
-    schema = pa.schema([*fields, *new.schema], table.schema.metadata)
+    new = pa.table(list(added.values()), names=free_names(added, table.column_names))
+    schema = pa.schema([*table.schema, *new.schema], table.schema.metadata)
     return pa.table([*table.columns, *new.columns], schema)
 
 
-def warn_of_taken_names(source: Source, added: Iterable[str]) -> None:
+def warn_of_taken_names(source: Source, added: Sequence[str]) -> None:
     """Warn of each column to be added that `with_columns` will have to rename."""
-    input_names = {column.name for column in source.columns}
-    for name in added:
-        if name in input_names:
-            warn(f"the input has a column {name!r} of its own, so the new one is {name}.1")
+    taken = [column.name for column in source.columns]
+    for name, new_name in zip(added, free_names(added, taken), strict=True):
+        if new_name != name:
+            (own,) = find(source.columns, [name], source.name)
+            warn(f"the input has a column {own.name!r} of its own, so the new one is {new_name}")
 
 
 def concatenate(tables: list[pa.Table]) -> pa.Table:

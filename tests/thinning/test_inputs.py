@@ -149,7 +149,8 @@ def test_a_query_that_changes_its_order_gives_no_wrong_rows(spark, monkeypatch, 
     flag = tmp_path / "rows are chosen"
     label = frames.label
     monkeypatch.setattr(ClassicEngine, "cache", lambda self, rdd: rdd)
-    monkeypatch.setattr(frames, "label", lambda thinning: flag.touch() or label(thinning))
+    monkeypatch.setattr(ClassicEngine, "cache_frame", lambda self, frame: frame)
+    monkeypatch.setattr(frames, "label", lambda *args, **kw: flag.touch() or label(*args, **kw))
 
     def rows(_):
         values = [0.0, 0.1, 0.2, 5.0, 9.0]

@@ -18,7 +18,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
+from ...errors import InputError, MissingSheet
 from ...kernels.arrays import Array, from_bfloat16, slices
 from ...limits import MAX_DIMENSION
 from ..arrow_columns import with_description
@@ -122,7 +122,8 @@ def _as_tables(
         _refuse_unreadable(meant, origin)
     lengths = {tensors[name].shape[0] for name in point_names}
     if len(lengths) != 1:
-        raise InputError(f"{origin} has the arrays {_listed(tensors)}; choose one with --sheet")
+        error = InputError if point_names else MissingSheet
+        raise error(f"{origin} has the arrays {_listed(tensors)}; choose one with --sheet")
     (row_count,) = lengths
     columns = {
         name: tensor

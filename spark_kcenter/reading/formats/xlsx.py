@@ -11,7 +11,7 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from ...errors import InputError, warn
+from ...errors import InputError, MissingSheet, warn
 from ...kernels.arrays import slices
 from ...options import Dialect
 from ...storage.files import File
@@ -91,7 +91,7 @@ def _candidate_sheets(workbook: CalamineWorkbook, chosen: str | None, origin: st
         return visible or workbook.sheet_names
     matching = [name for name in workbook.sheet_names if folded(name) == folded(chosen)]
     if not matching:
-        raise InputError(f"{origin} has no sheet {chosen!r}; it has {workbook.sheet_names}")
+        raise MissingSheet(f"{origin} has no sheet {chosen!r}; it has {workbook.sheet_names}")
     return matching
 
 

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+GROUP_ROLE = "group"
+
 PARTITION_BYTES = 2**28  # the most for one task by default, which is a few seconds of work
 # Tasks for each core. Fewer would leave cores idle at the end of a stage; more only add overhead.
 _AMPLE_TASKS_PER_CORE = 8
@@ -72,6 +74,7 @@ class Source(ABC):
         is_one_dimensional: whether it is a flat array, which is read as one column.
         is_table_of_costs: whether its format says that it is one, as a router's answer does.
         row_names: the names of its rows where those are no column, as in a pandas index.
+        sheet: the sheet, array or router's matrix of its files that the user has named, if any.
 
     A source never changes. Its `with_` methods return copies that differ in these:
         spark: the session to read with, or None to read in this process.
@@ -89,6 +92,7 @@ class Source(ABC):
     is_one_dimensional = False
     is_table_of_costs = False
     row_names: Sequence[str] | None = None
+    sheet: str | None = None
 
     def __init__(self, spark: "SparkSession | SparkContext | None" = None) -> None:
         self.spark = spark
@@ -128,6 +132,16 @@ class Source(ABC):
         """Return the same rows, whose batches have these values under `beside[role]`."""
         raise InputError(f"for {self.name}, name the column that has the {role}")
 
+    def grouped_by(self, names: Sequence[str]) -> Self:
+        """Return the same rows. If the source has its own rule for which values of these columns
+        are equal, its batches have a key for each row's group under `beside[GROUP_ROLE]`.
+        """
+        return self
+
+    def narrowed_to(self, names: Sequence[str], engine: Engine) -> Self:
+        """Return the same rows, with only these columns if the source can hold back the others."""
+        return self
+
     def engine(self) -> Engine:
         """Return a new engine that can run this source's scans."""
         if self.simulates_local_spark:
@@ -165,6 +179,7 @@ class DerivedSource(Source):
         self.original = original
         self.origins = original.origins
         self.metadata = original.metadata
+        self.sheet = original.sheet
         self.simulates_local_spark = original.simulates_local_spark
 
     def check_unchanged(self) -> None:

@@ -51,6 +51,7 @@ class FileSource(Source):
             raise InputError(f"{', '.join(paths) or 'the input'} has no rows")
         self.origins = [file.name for file, _ in self._files]
         self.columns = merge_columns(self._files)
+        self.sheet = dialect.sheet
         first_reader = self._files[0].reader
         self.is_one_dimensional = first_reader.is_one_dimensional
         self.is_sparse = first_reader.is_sparse

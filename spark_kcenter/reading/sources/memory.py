@@ -5,6 +5,7 @@ python_values.py and python_tables.py convert the objects of each library that t
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, islice
 from typing import Any, Self
@@ -25,6 +26,8 @@ from .python_values import (
     to_sparse_matrix,
     to_vector,
 )
+
+ITEMS = "items"
 
 _SAMPLED_ROWS = 1024  # from which a table's columns are described; more are surer, and slower
 _ITEM_OVERHEAD_BYTES = 120  # allowed for the Python object around each vector of an RDD
@@ -128,10 +131,19 @@ class RDDSource(Source):
     def scan(
         self, engine: Engine, names: Sequence[str] | None = None, partitions: int | None = None
     ) -> Scan:
-        return Scan(self._rdd.mapPartitions(partial(_to_batches, self._d, self._batch_rows)))
+        """Batches of whole rows also have the RDD's own items, under `beside[ITEMS]`."""
+        to_batches = partial(_to_batches, self._d, self._batch_rows, keeps_items=names is None)
+        return Scan(self._rdd.mapPartitions(to_batches))
 
 
-def _to_batches(d: int, batch_rows: int, partition: Iterable[Any]) -> Iterator[Batch]:
+def _to_batches(
+    d: int, batch_rows: int, partition: Iterable[Any], *, keeps_items: bool
+) -> Iterator[Batch]:
     items = iter(partition)
     for first in items:
-        yield to_batch(chain([first], islice(items, batch_rows - 1)), d)
+        of_batch = chain([first], islice(items, batch_rows - 1))
+        if keeps_items:
+            held = list(of_batch)
+            yield replace(to_batch(iter(held), d), beside={ITEMS: held})
+        else:
+            yield to_batch(of_batch, d)

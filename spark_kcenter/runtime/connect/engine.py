@@ -149,6 +149,9 @@ class ConnectEngine(SparkEngine):
             return frame
         return self._spark.table(name)
 
+    def _persisted(self, frame: DataFrame) -> DataFrame:
+        return super()._persisted(self._analyzed_once(frame))
+
     def _drop_view(self, name: str) -> None:
         with suppress(Exception):  # if the server is gone, so is the view
             self._spark.catalog.dropTempView(name)
