@@ -20,6 +20,7 @@ _TEXT_VALUES_PER_NUMERIC_COLUMN = 8
 # Under hamming or jaccard, fewer numbers than this may only describe a hash or a text beside them.
 _FEWEST_POSITIONS = 16
 _FEWEST_WORDS_OF_PROSE = 4
+_ADVICE_ON_TEXT = "turn that into vectors or hashes"
 
 _NEAR_HASH_NAME = re.compile(r"(?i)(?<![a-z])([adpw]|sim|perceptual|average)[ _]?hash")
 _DIGEST_NAME = re.compile(r"(?i)md5|sha\d|sha$|crc|[ug]uid|digest|checksum|etag")
@@ -146,15 +147,17 @@ def _is_text_named_hash(column: Column) -> bool:
 def _ask_if_text_is_meant(columns: list[Column], used: list[Column], origin: str) -> None:
     """Raise if a few numbers, which are no bits, would be compared in place of a text."""
     are_bits = all(column.kind == "flag" or column.integer_bits == 1 for column in used)
-    if are_bits or len(used) >= _FEWEST_POSITIONS or used[0].has_long_integers:
+    is_fingerprint = len(used) >= _FEWEST_POSITIONS or (are_bits and len(used) > 1)
+    if is_fingerprint or any(column.has_long_integers for column in used):
         return
     for column in columns:
         is_prose = len(column.text.split()) >= _FEWEST_WORDS_OF_PROSE
+        if is_prose and not used:
+            raise InputError(f"{origin}: column {column.name!r} holds text; {_ADVICE_ON_TEXT}")
         if is_prose or (column.text and len(used) == 1):
             raise InputError(
                 f"{origin}: this would compare {listed(used)}, and not the text in "
-                f"{column.name!r}; turn that into vectors or hashes, or if the numbers are meant, "
-                "give --columns"
+                f"{column.name!r}; {_ADVICE_ON_TEXT}, or if the numbers are meant, give --columns"
             )
 
 

@@ -143,11 +143,12 @@ def test_hexadecimal_hashes(flags, has_header, command):
     assert "warning" not in ran.err
 
 
+@pytest.mark.parametrize("after", ["", " a.jpg", ",a.jpg"])
 @pytest.mark.parametrize("position", [0, 1, 9])
-def test_a_hash_that_looks_like_a_number_makes_no_header(position, command):
+def test_a_hash_that_looks_like_a_number_makes_no_header(position, after, command):
     lines = HEX[9::3]
     lines.insert(position, "20198e6257187281")
-    Path("h.txt").write_text("\n".join(lines))
+    Path("h.txt").write_text("".join(f"{line}{after}\n" for line in lines))
     facts = command("thin h.txt --metric hamming --radius 0 --output kept.csv --json").json
     assert (facts["n"], facts["count"], facts["warnings"]) == (10, 10, [])
 

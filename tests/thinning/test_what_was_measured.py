@@ -75,6 +75,8 @@ def test_what_is_likely_meant_otherwise(run, points, options, message):
     [
         (pa.table(TEXTS), {"metric": "jaccard"}, "not the text in 'text'"),
         (pa.table({**TEXTS, "length": [22, 5] * 5}), {"metric": "hamming"}, "not the text"),
+        (pa.table({**TEXTS, "quality": [0, 1] * 5}), {"metric": "jaccard"}, "not the text"),
+        (pa.table(TEXTS).select(["text"]), {"metric": "jaccard"}, "'text' holds text"),
         (pa.table(TEXTS), {"columns": "text"}, "'text' holds text"),
         (pd.DataFrame(np.eye(4), columns=[*"xyz", "intensity"]), {}, "--columns x,y,z"),
         (np.arange(9.0), {"metric": lambda a, b: ((a - b) ** 2).sum(1)}, "triangle inequality"),

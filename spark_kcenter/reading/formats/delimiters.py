@@ -5,6 +5,7 @@ know more than it does: the table holds numbers. So each candidate is scored by 
 that it cuts to one width while setting a number or a whole point free.
 """
 
+from ..shapes import is_hex
 from .cells import is_value, usual_width
 from .comments import COMMENT
 from .splitting import split_rows, split_rows_guessing_quotes, splits_a_list
@@ -70,7 +71,7 @@ def _sample(lines: list[str]) -> list[str]:
 def _score(lines: list[str], delimiter: str) -> float | None:
     """Return from 0 to 1 how well it cuts the lines, or None if it gives no columns of data."""
     rows = split_rows_guessing_quotes(lines, delimiter)
-    data_rows = [row for row in rows if any(map(is_value, row))]
+    data_rows = [row for row in rows if any(map(is_value, row)) or any(map(is_hex, row))]
     if not data_rows:
         return None
     width = usual_width(data_rows)
