@@ -2,9 +2,12 @@
 
 import codecs
 import gzip
+import io
+import json
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -81,7 +84,7 @@ def test_fit_assign_and_verify(spark, command, s3):
     with through_spark(spark):
         command(f"fit {points} -k 2 --columns x --algorithm gon --output {s3 / 'm'}")
         assert command(f"verify {s3 / 'm'} {points} --json").json["verified"]
-        for output in ("parts", "one.csv"):
+        for output in ("parts", "one.csv", "one.tsv", "one.jsonl"):
             command(f"assign {s3 / 'm'} {points} --partitions 2 --output {s3 / output}")
 
     def contents(prefix, suffix):
@@ -95,6 +98,11 @@ def test_fit_assign_and_verify(spark, command, s3):
     assert [(row["name"], int(row["cluster"])) for row in rows] == list(
         zip(NAMES, labels["cluster"], strict=True)
     )
+    tab_separated = [io.BytesIO(part) for part in contents("one.tsv/part", "")]
+    frames = [pd.read_csv(part, sep="\t", keep_default_na=False) for part in tab_separated]
+    assert pd.concat(frames).to_dict("list") == table.to_pydict() | labels
+    lines = b"".join(contents("one.jsonl/part", "")).splitlines()
+    assert pd.DataFrame(map(json.loads, lines)).to_dict("list") == table.to_pydict() | labels
 
 
 def test_what_spark_cannot_bring_is_refused(spark, hdfs):
