@@ -13,6 +13,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..problem.problem import Problem
+from ..problem.tolerance import added_up
 from ..rows import RowAligned, Rows
 from ..runtime.dataset import Dataset
 
@@ -83,7 +84,8 @@ def _select(measured: Dataset[_WeighedDistances], problem: Problem) -> float:
     in_bin = measured.fold(
         "selecting the radius", lambda block, _: current.within(block), operator.add, shared=None
     )
-    return budget.radius(in_bin.distances, in_bin.weights)
+    # The bin was too heavy to leave out, even if its rows should now round to a sum that fits.
+    return max(budget.radius(in_bin.distances, in_bin.weights), float(in_bin.distances.min()))
 
 
 def _histogram(measured: Dataset[_WeighedDistances], current: _Bin, step: int) -> Array:
@@ -93,7 +95,8 @@ def _histogram(measured: Dataset[_WeighedDistances], current: _Bin, step: int) -
         block = current.within(block)
         digits = (block.bits >> (current.free_bits - step)) % 2**step
         counts = np.bincount(digits, minlength=2**step)
-        return np.stack([counts, np.bincount(digits, block.weights, 2**step)])
+        weights = added_up(block.weights, lambda part: np.bincount(digits, part, 2**step))
+        return np.stack([counts, weights])
 
     return measured.fold(
         "selecting the radius", of_block, operator.add, shared=None, summary_bytes=16 * 2**step

@@ -98,8 +98,12 @@ class Outliers:
 
     def groups_that_fit(self, weights: Array) -> int:
         """Return how many groups of these weights, taken in order, can be left out whole."""
-        fitting = int(np.searchsorted(np.cumsum(weights), self.amount, side="right"))
+        fitting = int(np.searchsorted(self.running_totals(weights), self.amount, side="right"))
         return min(fitting, self.count)
+
+    def running_totals(self, weights: Array) -> Array:
+        """Return the cumulative sums of weights, exactly enough to compare with the budget."""
+        return np.cumsum(weights)
 
     def most_left_out(self, values: Array, weights: Array) -> float:
         """Return a total that no rows within the budget can exceed, given a value for each row."""

@@ -5,6 +5,7 @@ their last digits. A row on the edge of a ball must not fall in or out by that. 
 proof of `optimal`, the labelling of outliers and `verify` all ask here, so they cannot disagree.
 """
 
+from collections.abc import Callable
 from typing import TypeVar
 
 from ..kernels.arrays import Array
@@ -25,6 +26,17 @@ def with_rounding(radius: Distance) -> Distance:
 def with_weight_rounding(budget: float) -> float:
     """Return the largest sum of weights that still counts as within the budget."""
     return budget * (1 + WEIGHT_TOLERANCE)
+
+
+def added_up(weights: Array, add: Callable[[Array], Array]) -> Array:
+    """Return `add(weights)`, such as their `np.cumsum`, with no rounding but in the last digit.
+
+    Added one by one, a million weights of 0.1 are off by more than the tolerance. So each is split
+    into a multiple of the total's last digit, whose sums are exact, and a rest that is tiny.
+    """
+    offset = 2.0 * weights.sum()
+    coarse = (weights + offset) - offset
+    return add(coarse) + add(weights - coarse)
 
 
 def clearly_below(radius: float) -> float:

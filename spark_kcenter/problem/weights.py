@@ -13,7 +13,7 @@ from ..kernels.arrays import Array
 from ..rows import Rows
 from ..runtime.dataset import Dataset
 from .outliers import NO_OUTLIERS, Outliers
-from .tolerance import with_weight_rounding
+from .tolerance import added_up, with_weight_rounding
 
 _DROPPED_BITS = (
     50  # of a float64's 52 after the point; which leaves four bins for each power of two
@@ -74,13 +74,16 @@ class WeightedOutliers(Outliers):
         count = min(amount, rows - 1)
         return replace(self, count=count, weight=float(amount), sample_rate=rate)
 
+    def running_totals(self, weights: Array) -> Array:
+        return added_up(weights, np.cumsum)
+
     def most_left_out(self, values: Array, weights: Array) -> float:
         """Return the optimum of the fractional knapsack, among the rows that fit by themselves."""
         weightless = values[weights == 0].sum(dtype=float)
         fitting = np.flatnonzero((weights > 0) & (weights <= self.weight))
         best_first = fitting[np.argsort(-values[fitting] / weights[fitting])]
         weights = weights[best_first]
-        room = self.weight - np.append(0, np.cumsum(weights)[:-1])
+        room = self.weight - np.append(0, self.running_totals(weights)[:-1])
         shares_taken = room.clip(0, weights) / weights
         return float(weightless + values[best_first] @ shares_taken)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Model
-from ..problem.tolerance import with_weight_rounding
+from ..problem.tolerance import added_up, with_weight_rounding
 from ..rows import RowAligned, Rows
 from ..runtime.dataset import Dataset
 from .far_pairs import ModelPoints, positions_to_measure
@@ -44,7 +44,7 @@ def radius_without_outliers(model: Model, data: Dataset[Rows], formula: Formula)
             shared=known,
             summary_bytes=8 * _DIGIT_VALUES,
         )
-        at_or_beyond = beyond + np.cumsum(weights[::-1])[::-1]
+        at_or_beyond = beyond + added_up(weights[::-1], np.cumsum)[::-1]
         digit = int(np.flatnonzero(at_or_beyond > budget).max(initial=0))
         beyond += weights[digit + 1 :].sum()
         known = [*known, digit]
@@ -67,4 +67,5 @@ def _measure(rows: Rows, centers: ModelPoints, formula: Formula) -> _RowDistance
 def _weigh_next_digits(block: _RowDistances, known: list[int]) -> Array:
     shares_known = (block.digits[:, : len(known)] == known).all(axis=1)
     digits = block.digits[shares_known, len(known)]
-    return np.bincount(digits, block.weights[shares_known], _DIGIT_VALUES)
+    weights = block.weights[shares_known]
+    return added_up(weights, lambda part: np.bincount(digits, part, _DIGIT_VALUES))

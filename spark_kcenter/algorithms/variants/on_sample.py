@@ -16,8 +16,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kernels.arrays import Array, groups
+from ...problem.outliers import Outliers
 from ...problem.problem import Problem
-from ...problem.tolerance import clearly_below, with_rounding
+from ...problem.tolerance import clearly_below, with_rounding, with_weight_rounding
+from ...problem.weights import WeightCensus, WeightedOutliers
 from ...rows import Rows, concatenate
 from ...runtime.dataset import Dataset
 from ..algorithm import Algorithm, Gon
@@ -51,6 +53,7 @@ class Sample:
         rate: a row's chance to be in it, for each unit of its weight. The sample's budgets count in
             units of 1 / rate, which is what most of its rows stand for.
         input_weight: the total weight of the rows that it was drawn from.
+        true_budget: if it holds all that weight, the only budget that it needs; its rate is then 1.
     """
 
     data: Dataset[Rows]
@@ -58,6 +61,7 @@ class Sample:
     algorithm: Algorithm
     rate: float
     input_weight: float
+    true_budget: Outliers | None = None
 
     @property
     def mean_budget(self) -> float:
@@ -88,6 +92,8 @@ class Sample:
         return self.budget_beyond(solution.centers, with_rounding(solution.radius))
 
     def problem_with(self, budget: int) -> Problem:
+        if self.true_budget is not None:
+            return replace(self.problem, outliers=self.true_budget)
         outliers = self.problem.outliers.for_sample(budget, self.rate, self.data.n)
         return replace(self.problem, outliers=outliers)
 
@@ -127,12 +133,21 @@ def draw_sample(
 
     blocks = data.blocks.map(drawn)
     if min(rate * weight, data.n) > algorithm.capacity:
-        on_engine = data.with_blocks("sampling", blocks)
-        return Sample(on_engine, problem, algorithm.without_start(), rate, weight)
-    with data.engine.step("sampling"):
-        rows = concatenate(blocks.collect()).in_row_order()
-    on_one_machine = Gon(capacity=algorithm.capacity, seed=seed)  # as MRG and EIM would be there
-    return Sample(Dataset.in_process(rows, data.width), problem, on_one_machine, rate, weight)
+        sampled = data.with_blocks("sampling", blocks)
+        algorithm = algorithm.without_start()
+    else:
+        with data.engine.step("sampling"):
+            rows = concatenate(blocks.collect()).in_row_order()
+        sampled = Dataset.in_process(rows, data.width)
+        algorithm = Gon(capacity=algorithm.capacity, seed=seed)  # as MRG and EIM would be there
+    # Rows without weights keep the sample's looser budget, as their centers must stay the same.
+    if isinstance(outliers, WeightedOutliers):
+        census = WeightCensus.of(sampled)
+        if weight <= with_weight_rounding(census.total):
+            # Fewer rows fit in the budget, as those that weigh nothing were not drawn.
+            true_budget = replace(outliers, count=census.budget(z).count)
+            return Sample(sampled, problem, algorithm, 1.0, weight, true_budget)
+    return Sample(sampled, problem, algorithm, rate, weight)
 
 
 def attempts_on_sample(
