@@ -34,11 +34,11 @@ VALUES = [
     ["timestamp_ntz'2021-03-28 02:30:00'"],
     ["interval '1-2' year to month", "interval '-0-1' year to month"],
     ["interval '106751990 00:00:00.000001' day to second"],
-    ["make_interval(1, 2, 3, 4, 5, 6, 7.5)"],
     ["null"],
 ]
 if SPARK >= (4, 0):
     VALUES += [
+        ["make_interval(1, 2, 3, 4, 5, 6, 7.5)"],
         ["parse_json('null')", """parse_json('{"a": [1, 2.50]}')"""],
         ["collate('a', 'utf8_lcase')", "collate('A', 'utf8_lcase')"],
     ]
@@ -199,6 +199,7 @@ def test_the_command_groups_a_table_as_spark_does(command, spark):
     assert (kept.column_names, kept["kind"].to_pylist()) == (["x", "kind", "tags"], ["", None])
 
 
+@pytest.mark.skipif(SPARK < (4, 0), reason="its pandas API does not load under NumPy 2")
 @pytest.mark.filterwarnings("ignore")  # pandas on Spark has advice on nearly every call
 @pytest.mark.parametrize(
     "index",
