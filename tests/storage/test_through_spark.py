@@ -98,10 +98,10 @@ def test_fit_assign_and_verify(spark, command, s3):
     assert [(row["name"], int(row["cluster"])) for row in rows] == list(
         zip(NAMES, labels["cluster"], strict=True)
     )
-    tab_separated = [io.BytesIO(part) for part in contents("one.tsv/part", "")]
+    tab_separated = [io.BytesIO(part) for part in contents("one.tsv", (".tsv", ".csv"))]
     frames = [pd.read_csv(part, sep="\t", keep_default_na=False) for part in tab_separated]
     assert pd.concat(frames).to_dict("list") == table.to_pydict() | labels
-    lines = b"".join(contents("one.jsonl/part", "")).splitlines()
+    lines = b"".join(contents("one.jsonl", (".jsonl", ".txt"))).splitlines()
     assert pd.DataFrame(map(json.loads, lines)).to_dict("list") == table.to_pydict() | labels
 
 
