@@ -62,7 +62,7 @@ class KCenterParams(Params):
     getScale = Getter(scale)
     setScale = Setter(scale)
 
-    packedBits = NamedParam[bool]("each byte holds eight positions")
+    packedBits = NamedParam[bool]("each byte is 8 positions, or each hash 64")
     getPackedBits = Getter(packedBits)
     setPackedBits = Setter(packedBits)
 
