@@ -97,7 +97,7 @@ def _check_cells(
         if column.text and not options.skip_bad_rows:
             raise InputError(
                 f"{origin}: column {column.name!r} holds text, such as {column.text!r}; only "
-                "numbers, vectors and hashes can be measured"
+                "numbers, vectors, and hashes of one length can be measured"
             )
     long = [column for column in selection.used if column.has_long_integers and not column.is_hash]
     if not long:

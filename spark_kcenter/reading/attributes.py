@@ -115,13 +115,15 @@ class Weight(Number):
 class Label(Attribute):
     """A uint64 hash of the cells of some columns, which is the same for rows with the same cells.
 
-    No row is bad: all missing cells count as one more value.
+    No row is bad: all missing cells count as one more value. An empty text is another, except in a
+    format such as CSV, which cannot tell the two apart.
     """
 
     def read(self, batch: Batch) -> Readout:
         import pyarrow as pa
 
         labels = np.zeros(len(batch), np.uint64)
+        has_nulls = batch.decimal is None or batch.records is not None
         for cells in self._cells(batch):
             try:
                 encoded = cells.dictionary_encode(null_encoding="encode")
@@ -129,7 +131,10 @@ class Label(Attribute):
                 raise InputError(
                     f"a {self.role} cannot be of the type {cells.type}; use text or numbers"
                 ) from None
-            digests = b"".join(map(_digest, encoded.dictionary.to_pylist()))
+            values = encoded.dictionary.to_pylist()
+            if not has_nulls:
+                values = [None if value == "" else value for value in values]
+            digests = b"".join(map(_digest, values))
             hashes = np.frombuffer(digests, np.uint64)
             labels = labels * _HASH_MULTIPLIER + hashes[np.asarray(encoded.indices)]
         return Readout(labels, [])
@@ -175,8 +180,8 @@ def _is_missing(cell: object) -> bool:
 
 def _digest(cell: object) -> bytes:
     """Hash a cell by its text, so that 7, 7.0 and "7" agree, as files of several formats may."""
-    if _is_missing(cell):
-        cell = ""
+    if cell != "" and _is_missing(cell):
+        cell = "\0"
     elif isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return hashlib.blake2b(str(cell).encode(), digest_size=_HASH_BYTES).digest()

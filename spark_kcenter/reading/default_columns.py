@@ -6,12 +6,13 @@ or named in an error, and never passed over in silence. docs/formats.md has the 
 """
 
 import re
+import shlex
 from dataclasses import replace
 
 from ..errors import InputError, warn
 from ..kernels.layouts import Content
 from .columns import Column, folded, listed
-from .places import find_latitude_and_longitude
+from .places import find_latitude_and_longitude, has_word
 from .site_columns import site_columns
 
 # Text such as "3.5 4" or "0110" may be a size or a code. It is taken for the point without asking
@@ -26,9 +27,10 @@ _NEAR_HASH_NAME = re.compile(r"(?i)(?<![a-z])([adpw]|sim|perceptual|average)[ _]
 _DIGEST_NAME = re.compile(r"(?i)md5|sha\d|sha$|crc|[ug]uid|digest|checksum|etag")
 # What a scanner or CloudCompare writes after x, y and z.
 _CLOUD_ATTRIBUTE_NAME = re.compile(
-    r"(?i)[rgb]f?|red|green|blue|rgba?|i|intensity|reflectance|n[xyz]|normal.*|scalar.*"
-    r"|classification|gps.?time|return.?number"
+    r"(?i)[rgb]f?|(.*[ _])?(red|green|blue)|colou?r.?[rgb]|rgba?(:\d)?|i|intensity|reflectance"
+    r"|n[xyz]|normal.*|scalar.*|classification|gps.?time|return.?number"
 )
+_CLOUD_AXIS_WORD = "[xyz]|east(ing)?|north(ing)?|elev(ation)?|height|points?"
 
 
 def default_columns(
@@ -125,6 +127,8 @@ def _fingerprint_column(
         and not (column.is_named_like_id or _DIGEST_NAME.search(column.name))
     ]
     named = [column for column in rivals if _NEAR_HASH_NAME.search(column.name)]
+    if _are_bits(coordinates) and not named:  # and so a fingerprint themselves
+        return None
     if len(named) == 1 and named[0] in encoded + integers:
         return named[0]
     if rivals and rivals != coordinates:
@@ -133,6 +137,11 @@ def _fingerprint_column(
             "choose with --columns"
         )
     return None
+
+
+def _are_bits(columns: list[Column]) -> bool:
+    """Whether they are several, and hold only Booleans, or 0 and 1."""
+    return len(columns) > 1 and all(c.kind == "flag" or c.integer_bits == 1 for c in columns)
 
 
 def _is_integer_hash(column: Column) -> bool:
@@ -146,8 +155,7 @@ def _is_text_named_hash(column: Column) -> bool:
 
 def _ask_if_text_is_meant(columns: list[Column], used: list[Column], origin: str) -> None:
     """Raise if a few numbers, which are no bits, would be compared in place of a text."""
-    are_bits = all(column.kind == "flag" or column.integer_bits == 1 for column in used)
-    is_fingerprint = len(used) >= _FEWEST_POSITIONS or (are_bits and len(used) > 1)
+    is_fingerprint = len(used) >= _FEWEST_POSITIONS or _are_bits(used)
     if is_fingerprint or any(column.has_long_integers for column in used):
         return
     for column in columns:
@@ -163,12 +171,15 @@ def _ask_if_text_is_meant(columns: list[Column], used: list[Column], origin: str
 
 def _ask_if_a_cloud_has_attributes(used: list[Column], origin: str) -> None:
     """Raise if a point cloud's colours, normals or the like would be coordinates."""
-    axes = [column.name for column in used if folded(column.name) in ("x", "y", "z")]
     attributes = [column for column in used if _CLOUD_ATTRIBUTE_NAME.fullmatch(column.name)]
+    others = [column.name for column in used if column not in attributes]
+    axes = [name for name in others if folded(name) in ("x", "y", "z")]
+    if len(attributes) >= 3 and len(axes) < 3:  # beside a whole colour, a looser name is enough
+        axes = [name for name in others if has_word(name, _CLOUD_AXIS_WORD)]
     if len(axes) == 3 and attributes:
         raise InputError(
             f"{origin} looks like a point cloud, whose {listed(attributes)} would be coordinates "
-            f"too; give --columns {','.join(axes)}, or name all that are meant"
+            f"too; give --columns {shlex.quote(','.join(axes))}, or name all that are meant"
         )
 
 

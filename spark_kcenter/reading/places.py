@@ -23,8 +23,8 @@ class _Vocabulary(NamedTuple):
 
 
 _GEOGRAPHIC_WORDS = _Vocabulary(
-    latitude=r"(decimal)?lat(itude?|itudine)?s?|breite(ngrad)?",
-    longitude=r"(decimal)?(lon|lng|long(itude?|itudine)?)s?|l(ä|ae)nge(ngrad)?",
+    latitude=r"(decimal|gps)?lat(itude?|itudine)?s?|breite(ngrad)?",
+    longitude=r"(decimal|gps)?(lon|lng|long(itude?|itudine)?)s?|l(ä|ae)nge(ngrad)?",
 )
 _MAP_AXIS_WORDS = _Vocabulary(latitude=r"y(coord\w*|pos)?", longitude=r"x(coord\w*|pos)?")
 
@@ -115,8 +115,8 @@ def _check_order_in_vector(column: Column, origin: str, *, is_guess: bool) -> No
 def _axis_named(name: str) -> _AxisName | None:
     """Return the axis that a column's name speaks of, or None if that is neither or both."""
     for vocabulary in (_GEOGRAPHIC_WORDS, _MAP_AXIS_WORDS):
-        says_latitude = _has_word(name, vocabulary.latitude)
-        says_longitude = _has_word(name, vocabulary.longitude)
+        says_latitude = has_word(name, vocabulary.latitude)
+        says_longitude = has_word(name, vocabulary.longitude)
         if says_latitude and says_longitude:
             return None
         if says_latitude:
@@ -128,12 +128,12 @@ def _axis_named(name: str) -> _AxisName | None:
 
 def _columns_named(columns: Sequence[Column], pattern: str) -> list[Column]:
     """Return the columns with such a word in their names: only the numeric ones, if any is."""
-    matches = [column for column in columns if _has_word(column.name, pattern)]
+    matches = [column for column in columns if has_word(column.name, pattern)]
     numeric = [column for column in matches if column.kind == "number"]
     return numeric or matches
 
 
-def _has_word(name: str, pattern: str) -> bool:
+def has_word(name: str, pattern: str) -> bool:
     """Whether a word of the name matches. Both pickup_lat2 and pickupLat have the word "lat"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     words = re.findall(r"[^\W\d_]+", spaced.casefold())

@@ -154,7 +154,7 @@ def test_a_hash_that_looks_like_a_number_makes_no_header(position, after, comman
 
 
 def test_a_column_that_may_be_the_hash_is_asked_about_and_a_digest_is_not():
-    sizes = {"width": [1, 0] * 18, "height": [0, 0, 1] * 12}
+    sizes = {"width": [640, 800] * 18, "height": [480, 480, 600] * 12}
     unpadded = [text.lstrip("0") for text in HEX]
     for name, cells in [("signature", HEX), ("signature", HASHES), ("phash", unpadded)]:
         with pytest.raises(InputError, match=f"hashes in '{name}'"):

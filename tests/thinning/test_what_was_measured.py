@@ -187,3 +187,50 @@ def test_a_dataframe_of_texts_is_asked_about(spark):
         thin(frame, 0.1, metric="jaccard")
     with pytest.raises(InputError, match="holds text"):
         thin(frame, 0.1, columns="text")
+
+
+@both
+@pytest.mark.parametrize(
+    "header",
+    [
+        "x,y,z,diffuse_red,diffuse_green,diffuse_blue",
+        "X (m),Y (m),Z (m),Red,Green,Blue",
+        "Easting,Northing,Elevation,R,G,B",
+        "pos_x,pos_y,pos_z,r,g,b",
+        "Points:0,Points:1,Points:2,RGB:0,RGB:1,RGB:2",
+    ],
+)
+def test_colours_are_asked_about_under_other_names(run, header):
+    names = header.split(",")
+    with pytest.raises(InputError, match=f"--columns '?{re.escape(','.join(names[:3]))}"):
+        run(pd.DataFrame(RANDOM.random((9, 6)), columns=names), radius=0.2)
+
+
+def test_a_code_in_hex_beside_bits_is_no_hash():
+    table = pd.DataFrame(BITS[:, :10].astype(int)).add_prefix("has_")
+    table["sku"] = [f"ab{number:014x}" for number in range(40)]
+    assert thin(table, 0.1, metric="hamming").left_out_columns == ("sku",)
+
+
+def test_a_cameras_names_for_degrees_point_to_haversine():
+    with pytest.warns(KCenterWarning, match="haversine"):
+        thin(SIGHTINGS.rename(columns={"LAT": "GPSLatitude", "LONG": "GPSLongitude"}), 0.1)
+
+
+@pytest.mark.parametrize(("name", "count"), [("a.parquet", 2), ("a.jsonl", 2), ("a.csv", 1)])
+def test_an_empty_text_is_a_group_of_its_own_where_it_is_no_null(command, name, count):
+    table = pd.DataFrame({"x": 0.5, "kind": ["", None, "", None]})
+    assert thin(table, 1, group_by="kind").count == 2
+    table.to_parquet("a.parquet")
+    table.to_json("a.jsonl", orient="records", lines=True)
+    table.to_csv("a.csv", index=False)
+    ran = command(f"thin {name} --radius 1 --group-by kind --json --output kept.csv")
+    assert ran.json["count"] == count
+
+
+def test_a_series_in_another_order_than_its_table():
+    table = pd.DataFrame({"x": [0.0, 0.0]})
+    priority = pd.Series([1, 9]).sort_values(ascending=False)
+    with pytest.warns(KCenterWarning, match="matched by position"):
+        thin(table, 1, priority=priority)
+    assert thin(table, 1, priority=priority.loc[table.index]).kept.index.tolist() == [1]

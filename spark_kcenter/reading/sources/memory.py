@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, islice
-from typing import Any, Self
+from typing import Any, Self, cast
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...runtime.engine import Engine
 from ..batch import BATCH_BYTES, VALUE_BYTES, Batch
 from ..columns import Column
@@ -61,6 +61,7 @@ class ArraySource(Source):
         self.rows = rows
         self.is_unnamed = not is_table(values)
         self._index = named_index(values)
+        self._pandas_index = values.index if hasattr(values, "iloc") else None
         self._beside: dict[str, Any] = {}
 
     @cached_property
@@ -87,6 +88,14 @@ class ArraySource(Source):
             raise InputError(
                 f"give the {role} as a column's name, or as one value for each of the {n:,} rows"
             )
+        own_index = self._pandas_index
+        if own_index is not None and hasattr(values, "iloc"):
+            index = cast(Any, values).index
+            if not index.equals(own_index) and set(index) == set(own_index):
+                warn(
+                    f"the {role} has the table's index in another order, and is matched by "
+                    "position; to match it by index, give it as .loc[table.index]"
+                )
         extended = copy.copy(self)
         extended._beside = self._beside | {role: column}
         return extended
