@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .errors import InputError
 from .kernels.arrays import Array
 from .problem.certificate import Witnesses
 from .problem.costs import Costs
@@ -24,6 +25,7 @@ class Model:
         sites: where centers could stand, and the costs that label a row.
         columns: the names of the input's columns that were used; positions, if it had none.
         sheet: the sheet, array or router's matrix that was read, if the user named one.
+        crs: the name of the coordinate reference system that the input stated, if any.
         centers: the chosen sites.
         initial_centers: the points of the centers that were given.
         radius: the largest distance from a row to its nearest center, outliers aside.
@@ -38,6 +40,7 @@ class Model:
     sites: Sites
     columns: tuple[str, ...]
     sheet: str | None = None
+    crs: str | None = None
     centers: Rows
     initial_centers: Array
     radius: float
@@ -58,6 +61,14 @@ class Model:
     def all_centers(self) -> Array:
         """The points of the chosen centers, then the initial ones: the order of the clusters."""
         return np.concatenate([self.centers.points, self.initial_centers])
+
+    def check_crs(self, crs: str | None, origin: str) -> None:
+        """Raise if the input `origin` states another coordinate reference system than the fit's."""
+        if crs and self.crs and crs != self.crs:
+            raise InputError(
+                f"the model is in the CRS {self.crs:.60}, and {origin} in {crs:.60}; reproject "
+                "the input, or fit again"
+            )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return each checked point's cluster and its distance, both (n,).

@@ -29,6 +29,7 @@ def make_model(
         sites=given_sites,
         columns=inputs.column_names,
         sheet=inputs.source.sheet,
+        crs=inputs.source.crs,
         centers=solution.centers,
         initial_centers=problem.initial_centers,
         radius=solution.radius,

@@ -110,8 +110,15 @@ def _from_whole_rows(thinning: Thinning, whole_rows: DataFrame) -> tuple[DataFra
 
 
 def _as_labels(rows: Labelled) -> pa.Table:
-    numbers = rows.first_row + np.arange(len(rows.table))
-    return pa.table([*rows.all_rows().columns, numbers], names=_LABEL_SCHEMA.names)
+    table = rows.all_rows()
+    columns = {
+        POSITION: table[POSITION],
+        _FINGERPRINT_AS_READ: table[FINGERPRINT],
+        _REPRESENTATIVE: table["representative"],
+        _DISTANCE: table["distance"],
+        _NUMBER: rows.first_row + np.arange(len(table)),
+    }
+    return pa.table(columns, _LABEL_SCHEMA)
 
 
 def _without_rows(partition: Any) -> list[Labelled]:
@@ -133,7 +140,7 @@ def _kept_items(thinning: Thinning, labelled: RDD[Labelled]) -> Any:
 
     engine = thinning.dropped.engine
     scan = thinning.source.scan(engine)
-    numbering, _ = survey(thinning.source, scan, engine, (), "parquet")
+    numbering, _ = survey(thinning.source, scan, engine)
     items = cast(Any, numbered(scan.batches, engine.broadcast(numbering))).flatMap(numbered_items)
     with engine.step(_STEP):
         kept = items.join(cast(Any, labelled).flatMap(kept_numbers)).sortByKey()

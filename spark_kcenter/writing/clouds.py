@@ -1,7 +1,7 @@
 """Writing some of the points of LAS, LAZ or PLY files in their own format.
 
 The driver copies the chosen records from the input as they are stored, so that no attribute passes
-through a conversion. The header is that of the first file, with the count and the bounds renewed.
+through a conversion. The header is that of one of the files, with the count and the bounds renewed.
 """
 
 import copy
@@ -98,17 +98,22 @@ def _las_header(file: File) -> Any:
         return cloud.header
 
 
+def _leading_file(files: Sequence[File]) -> File:
+    """Return the file that gives the header: the first that states a CRS, or else the first."""
+    return next((file for file in files if crs_of_las(_las_header(file))), files[0])
+
+
 def _check_las_files_agree(files: Sequence[File]) -> None:
-    """Raise unless every file's points can be stored under the first file's header, unchanged."""
-    first = _las_header(files[0])
-    for file in files[1:]:
+    """Raise unless every file's points can be stored under the leading file's header, unchanged."""
+    leading = _leading_file(files)
+    first = _las_header(leading)
+    for file in (file for file in files if file is not leading):
         header = _las_header(file)
         shift = (header.offsets - first.offsets) / first.scales
         agreements = {
             "point format": header.point_format == first.point_format,
             "scales": np.array_equal(header.scales, first.scales),
             "offsets": np.abs(shift - shift.round()).max() < _OFFSET_ROUNDING,
-            "CRS": crs_of_las(header) == crs_of_las(first),
             "kind of GPS time": (
                 header.global_encoding.gps_time_type == first.global_encoding.gps_time_type
             ),
@@ -116,9 +121,9 @@ def _check_las_files_agree(files: Sequence[File]) -> None:
         for aspect, agrees in agreements.items():
             if not agrees:
                 raise InputError(
-                    f"{file.name} differs from {files[0].name} in its {aspect}, {_THIN_APART}"
+                    f"{file.name} differs from {leading.name} in its {aspect}, {_THIN_APART}"
                 )
-        _check_in_reach(np.array([header.mins, header.maxs]), first, file, files[0])
+        _check_in_reach(np.array([header.mins, header.maxs]), first, file, leading)
 
 
 def _check_in_reach(xyz: Array, header: Any, file: File, first_file: File) -> None:
@@ -135,7 +140,8 @@ def _write_las(
     files: Sequence[File], next_mask: NextMask, output: IO[bytes], *, compress: bool
 ) -> None:
     laspy = import_cloud_library("laspy", "LAS")
-    header = copy.deepcopy(_las_header(files[0]))
+    leading = _leading_file(files)
+    header = copy.deepcopy(_las_header(leading))
     # The index of a cloud-optimized file describes points that are no longer there.
     header.vlrs = [record for record in header.vlrs if record.user_id != "copc"]
     extended_records = [record for record in header.evlrs or () if record.user_id != "copc"]
@@ -147,7 +153,7 @@ def _write_las(
                     kept = points[next_mask(len(points))]
                     # Again, as a header's bounds may be untrue, and laspy would wrap around.
                     xyz = np.column_stack([kept.x, kept.y, kept.z])
-                    _check_in_reach(xyz, header, file, files[0])
+                    _check_in_reach(xyz, header, file, leading)
                     writer.write_points(kept)
         if extended_records:
             writer.write_evlrs(laspy.vlrs.vlrlist.VLRList(extended_records))

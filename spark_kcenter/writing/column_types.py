@@ -7,9 +7,11 @@ type that holds all of them.
 """
 
 import json
+import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 
@@ -18,39 +20,52 @@ import pyarrow.compute as pc
 
 from ..reading.arrow_points import as_one_array
 from ..reading.batch import Batch
+from ..reading.formats.cells import LEADING_ZERO_OR_PLUS
 from ..reading.formats.json_values import Record, column_values, to_json
 from ..reading.numerals import decimal_character, parse_numbers, standard_numerals
 
 # A column's name, and then the keys that lead into its objects, with None for a list's items.
-Path = tuple[str | None, ...]
+KeyPath = tuple[str | None, ...]
 
 _LARGEST_EXACT_INTEGER = 2**53  # in a float64
 _MOST_KEYS = 1000  # objects with more are dictionaries, which as records would be nearly all nulls
 _INTEGER = r"^(0|-?[1-9][0-9]{0,17})$"  # any 18 digits fit in an int64
 # Cells that parse as numbers, but would lose something by it.
 _CODE_FORMS = (
-    r"0[0-9]+([.,][0-9]+)?",  # a postcode would lose its leading zero
-    r"\+[0-9]+",  # a phone number its plus
-    r"[0-9]+E[0-9]+",  # a code such as 12E4 its letter
+    LEADING_ZERO_OR_PLUS,
+    r"[0-9]+E[0-9]+",  # a code such as 12E4 would lose its letter
     r"-?[0-9]{16,}",  # a long id its last digits, in a float64
 )
 _CODE = f"^({'|'.join(_CODE_FORMS)})$"
+# More digits than a float64 has, or an exponent near or beyond its limit. Before an exponent, any
+# number of digits will do, as NumPy's savetxt prints a float64 with 19.
+_BEYOND_FLOAT = r"-?[0.,]*[1-9]([.,]?[0-9]){17,}|.*[eE][-+]?([3-9]|[1-9][0-9]+)[0-9]{2}"
 # Where a column is no coordinate, these count as codes too.
 _OTHER_CODE_FORMS = (
-    r"-?[0.,]*[1-9]([.,]?[0-9]){17,}",  # more digits than a float64 has
+    _BEYOND_FLOAT,
+    r"[-+]0[0-9]+",  # -007
     r"[0-9]+e[0-9]+",  # a hash such as 12e4
     r".*[0-9] [0-9].*",  # a phone number such as 123 456
 )
 _ANY_CODE = f"^({'|'.join(_CODE_FORMS + _OTHER_CODE_FORMS)})$"
 
-# Each type, after the kinds of value that it holds. The first that fits is taken. A "long" integer
-# is too long for a float64, and an "unsigned" one for an int64.
+# The kinds of value. One of JSON has the name of its Python type, such as "str", "int" or "list".
+# A cell of text that is a number is an "int" or a "float". The others are:
+#   negative   an integer of JSON below 0, which rules out a uint64
+#   long       an integer too long for a float64; "unsigned" for an int64; "too long" for any type
+#   Decimal    a number of JSON that a float64 would round
+#   padded     numbers of which some end in a needless zero, as 12.50 does
+#   word       NaN or infinity, which may be a name unless it stands among numbers
+#   text       a cell that is no number. It makes its column text, and nothing is lost by that. A
+#              "str" of JSON does not, as the numbers beside it would lose their type.
+# Each type, after the kinds that it holds. The first that fits is taken.
 _TYPES = (
     ({"str"}, pa.string()),
+    ({"word"}, pa.string()),
     ({"bool"}, pa.bool_()),
     ({"int", "negative", "long"}, pa.int64()),
     ({"int", "long", "unsigned"}, pa.uint64()),
-    ({"int", "negative", "float", "padded"}, pa.float64()),
+    ({"int", "negative", "float", "padded", "word"}, pa.float64()),
 )
 
 
@@ -59,12 +74,13 @@ class Findings:
     """What some batches of text hold.
 
     Attributes:
-        kinds: the kinds of value at each path, as `_TYPES` names them.
+        kinds: the kinds of value at each path. They are explained above `_TYPES`.
         fraction_lengths: by column, how many digits its cells have after the decimal mark.
         unread: JSON keys that the file's first rows lack, so that they have no column.
+        has_bare_quotes: whether any is from a TSV that leaves cells with quotes in them unquoted.
     """
 
-    kinds: defaultdict[Path, set[str]] = field(default_factory=lambda: defaultdict(set))
+    kinds: defaultdict[KeyPath, set[str]] = field(default_factory=lambda: defaultdict(set))
     fraction_lengths: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     unread: set[str] = field(default_factory=set)
     has_bare_quotes: bool = False
@@ -77,7 +93,8 @@ class Findings:
         self.has_bare_quotes |= batch.has_bare_quotes
         for name in batch.rows.column_names:
             if batch.records is not None:
-                self._look_at_json((name,), json_values(batch.records, name))
+                parse_float = float if name in coordinates else _float_unless_rounded
+                self._look_at_json((name,), json_values(batch.records, name, parse_float))
             else:
                 cells = pc.utf8_trim_whitespace(as_one_array(batch.rows[name]))
                 filled = cells.filter(pc.not_equal(cells, ""))
@@ -101,7 +118,7 @@ class Findings:
         for path in self.kinds:
             children[path[:-1]].append(path)
 
-        def type_at(path: Path) -> pa.DataType | None:
+        def type_at(path: KeyPath) -> pa.DataType | None:
             kinds = self.kinds[path]
             fields = {child[-1]: type_at(child) for child in children[path]}
             if any(each is None for each in fields.values()):
@@ -131,12 +148,17 @@ class Findings:
             return {"text"}
         if name in coordinates:
             return {"float"}
+        if not _has_match(cells, "[0-9]"):
+            return {"word"}
+        # Among decimal commas, 1.100 may be a thousand and more, or the number of a section.
+        if _has_match(cells, "^[^,]*[.][^,]*$" if decimal == "," else "^[^.]*,[^.]*$"):
+            return {"text"}
         fraction = f"[{decimal_character(decimal)}](?P<digits>[0-9]+)$"
         digits = pc.struct_field(pc.extract_regex(cells, fraction), "digits").drop_null()
         self.fraction_lengths[name].update(pc.unique(pc.utf8_length(digits)).to_pylist())
         return {"padded"} if _has_match(digits, ".0$") else {"float"}
 
-    def _look_at_json(self, path: Path, values: list[Any]) -> None:
+    def _look_at_json(self, path: KeyPath, values: list[Any]) -> None:
         types = set(map(type, values)) - {type(None)}
         kinds = self.kinds[path]
         kinds.update(each.__name__ for each in types)
@@ -154,11 +176,17 @@ class Findings:
                 self._look_at_json((*path, key), members[key])
 
 
-def json_values(records: Sequence[Record], name: str) -> list[Any]:
+def json_values(
+    records: Sequence[Record], name: str, parse_float: Callable[[str], object] = float
+) -> list[Any]:
     """Return a column of a JSON file as Python's own numbers, Booleans, strings and containers."""
     # JSON can spell half of a surrogate pair, which Arrow refuses.
     text = to_json(column_values(records, name)).encode(errors="replace")
-    return json.loads(text)
+    return json.loads(text, parse_float=parse_float)
+
+
+def _float_unless_rounded(numeral: str) -> float | Decimal:
+    return Decimal(numeral) if re.fullmatch(_BEYOND_FLOAT, numeral) else float(numeral)
 
 
 def convert(cells: pa.Array, column_type: pa.DataType | None, decimal: str) -> pa.Array:

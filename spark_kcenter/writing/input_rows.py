@@ -18,6 +18,7 @@ from ..reading.batch import Batch
 from ..reading.formats.json_values import Record, column_values, to_json, to_text
 from ..reading.numbering import Numbering
 from ..reading.sources.base import Run, Scan, Source
+from ..reading.sources.files import FileSource
 from ..reading.vector_column import as_vector_table
 from ..runtime.engine import Engine, summarize_partitions
 from .column_types import Findings, convert, json_values
@@ -42,11 +43,15 @@ class TextColumns:
 
 
 def survey(
-    source: Source, scan: Scan, engine: Engine, coordinates: Collection[str], format_name: str
+    source: Source,
+    scan: Scan,
+    engine: Engine,
+    coordinates: Collection[str] = (),
+    format_name: str | None = None,
 ) -> tuple[Numbering, TextColumns]:
     """Count the rows and infer the types. This runs a job, unless the files state both.
 
-    It warns of what the format that is named cannot hold.
+    If a format is named, it warns of what that cannot hold.
     """
     if scan.runs is not None:
         return Numbering.of(scan.runs, source), TextColumns()
@@ -65,13 +70,29 @@ def survey(
     findings = Findings.merge(found for _, found in partitions)
     types = findings.column_types()
 
-    if findings.unread and format_name != "jsonl":
+    if findings.unread and format_name not in (None, "jsonl"):
         warn(f"not written, as the first rows lack them: the keys {_listed(findings.unread)}")
     mixed = [name for name in types if types[name] is None]
     if mixed and format_name == "parquet":
         warn(f"written as text, as no type of Parquet holds all their values: {_listed(mixed)}")
+    if isinstance(source, FileSource) and format_name in ("parquet", "jsonl"):
+        _warn_of_retyped_cells(source, types)
     numbering = Numbering.of([runs for runs, _ in partitions], source)
     return numbering, TextColumns(types, measured, findings.has_bare_quotes)
+
+
+def _warn_of_retyped_cells(source: FileSource, types: dict[str, pa.DataType | None]) -> None:
+    """Name a workbook's columns with cells that come out as another type than they have there."""
+    retyped = set()
+    for name, cell_types in source.cell_types:
+        written = {str} if types.get(name) == pa.string() else {int, float}
+        if cell_types - written:
+            retyped.add(name)
+    if retyped:
+        warn(
+            "a workbook's cells are written as text or as numbers, by how they read, which changes "
+            f"the type of some in {_listed(retyped)}"
+        )
 
 
 def as_table(batch: Batch, known: TextColumns, format_name: str) -> pa.Table:

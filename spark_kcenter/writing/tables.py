@@ -69,6 +69,8 @@ def _plain_type(arrow_type: pa.DataType) -> pa.DataType:
     # Python's dates end with the year 9999, and Arrow's do not.
     if pa.types.is_date(arrow_type) or pa.types.is_timestamp(arrow_type):
         return pa.string()
+    if arrow_type == pa.time64("ns"):  # Python's times have only microseconds
+        return pa.string()
     return _without_view(arrow_type)
 
 

@@ -61,6 +61,11 @@ def save_geoparquet(path, crs, x=X):
     geopandas.GeoDataFrame(geometry=shapely.points(x, 0), crs=crs).to_parquet(path)
 
 
+def save_geojson(path, crs):
+    frame = geopandas.GeoDataFrame(geometry=shapely.points(X, 0), crs=crs)
+    Path(path).write_text(frame.to_json(drop_id=True))
+
+
 def save_las(path, crs=None, x=X, offset=0, version="1.4"):
     header = laspy.LasHeader(point_format=6 if version == "1.4" else 3, version=version)
     header.scales = [0.0001] * 3
@@ -90,6 +95,7 @@ def test_geoparquet_keeps_its_crs_and_no_untrue_bounds(command, output):
     ("suffix", "save"),
     [
         ("parquet", save_geoparquet),
+        ("geojson", save_geojson),
         ("las", save_las),
         ("las", lambda path, crs: save_las(path, crs, version="1.2")),
     ],
@@ -99,12 +105,31 @@ def test_files_in_different_systems_are_refused(command, suffix, save):
     save(a, 32630)
     save(b, 32631)
     for line in (
-        f"thin {a} {b} --radius 1 --output kept.{suffix}",
+        f"thin {a} {b} --radius 1 --output kept.{suffix.replace('geojson', 'csv')}",
         f"fit {a} {b} -k 1",
         f"fit {a} --candidates {b} -k 1",
     ):
         assert f"{a} is in the CRS EPSG:32630, and {b} in EPSG:32631" in command(line, code=2).err
     assert "CRS, which is EPSG:32630" in command(f"thin {a} --radius 1 --output kept.csv").err
+
+    command(f"fit {a} -k 1 --algorithm gon --output m")
+    command(f"verify m {a}")
+    for line in (f"assign m {b} --output labelled.csv", f"verify m {b}"):
+        assert f"CRS EPSG:32630, and {b} in EPSG:32631" in command(line, code=2).err
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["epsg:4326", "urn:ogc:def:crs:OGC:1.3:CRS84", "http://www.opengis.net/def/crs/EPSG/0/4326"],
+)
+def test_geojson_names_a_system_in_several_ways(command, name):
+    save_geoparquet("a.parquet", 4326)
+    save_geojson("b.geojson", None)
+    member = {"crs": {"type": "name", "properties": {"name": name}}}
+    Path("b.geojson").write_text(json.dumps(json.loads(Path("b.geojson").read_text()) | member))
+    command("fit b.geojson -k 1 --algorithm gon --output m")
+    assert json.loads(Path("m/model.json").read_text())["crs"] == "EPSG:4326"
+    command("verify m a.parquet")
 
 
 def test_one_system_may_be_written_in_two_ways_or_left_out(command):
@@ -113,7 +138,9 @@ def test_one_system_may_be_written_in_two_ways_or_left_out(command):
     save_las("c.las")
     assert "CRS" not in command("fit a.las b.las -k 1 --algorithm gon").err
     assert "taken to be in that of a.las" in command("fit c.las a.las -k 1 --algorithm gon").err
-    assert "in its CRS" in command("thin c.las a.las --radius 1 --output kept.las", code=2).err
+    for files in ("c.las a.las", "a.las c.las"):
+        assert "that of a.las" in command(f"thin {files} --radius 1 --output {files[0]}c.las").err
+        assert laspy.read(f"{files[0]}c.las").header.parse_crs().to_epsg() == 32630
 
 
 @pytest.mark.parametrize("bounds_are_true", [True, False])

@@ -8,6 +8,7 @@ import sys
 from datetime import date
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -36,6 +37,7 @@ def save_notes(path, notes, delimiter, count=2000):
     "notes",
     [
         ['"Big Pond" south of "Upper Weir"', '"Weir"'],
+        ['"Weir"'],
         ['"Old mill'],
         ['"Old mill', '"New mill'],
         ['"Old mill', 'a pipe of 5"'],
@@ -71,7 +73,8 @@ def test_each_skipped_line_is_counted(command):
     [
         ({1500: '"two\nlines"', 1600: '"a, b"'}, {1500: "two\nlines", 1600: "a, b"}),
         ({1500: '"a\tb\nsaid ""c"""'}, {1500: 'a\tb\nsaid "c"'}),
-        ({3: '"Weir"', 1500: '"Pond"'}, {3: "Weir", 1500: "Pond"}),
+        (dict.fromkeys(range(2000), '"Weir"') | {3: "NA"}, {2: "Weir", 1500: "Weir"}),
+        ({3: '"a, b"', 1500: '"Pond"'}, {3: "a, b", 1500: '"Pond"'}),
     ],
 )
 def test_a_tsv_that_quotes_its_cells_loses_those_quotes(command, notes, expected):
@@ -124,6 +127,10 @@ def test_decimal_commas_are_read_only_in_coordinates(command):
         (["0.12345678901234567891", "1"], None),
         (["12345678901234567", "0.5"], None),
         (["123 456", "12e4"], None),
+        (["-007", "5"], None),
+        (["Nan", "Inf"], None),
+        (["1e-400", "3"], None),
+        (["1.500000000000000000e-120", "3"], [1.5e-120, 3]),
     ],
 )
 @pytest.mark.parametrize("output", ["kept.parquet", "kept.jsonl"])
@@ -132,6 +139,45 @@ def test_text_becomes_numbers_only_if_that_loses_nothing(command, cells, expecte
         Path(f"{at}.csv").write_text(f"x,value\n{at},{cell}\n")
     command(f"thin 0.csv 1.csv {KEEP_ALL} --output {output}")
     assert [row["value"] for row in typed_rows(output)] == (expected or cells)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("1,5;1.100\n2,5;1100", ["1.100", "1100"]),
+        ("1.5;1,100\n2.5;7.25", ["1,100", "7.25"]),
+        ("1,5;1.100,50\n2,5;7,25", [1100.5, 7.25]),
+        ("1.5;inf\n2.5;7.25", [float("inf"), 7.25]),
+    ],
+)
+def test_a_cell_is_a_number_only_if_its_column_shows_that(command, rows, expected):
+    Path("a.csv").write_text(f"x;value\n{rows}\n")
+    command(f"thin a.csv {KEEP_ALL} --output out.parquet")
+    assert [row["value"] for row in typed_rows("out.parquet")] == expected
+
+
+@pytest.mark.parametrize("value", ["19.999999999999999999", "1e400", "[0.12345678901234567891]"])
+def test_json_numbers_that_a_float_would_round_stay_text(command, value):
+    Path("a.jsonl").write_text(f'{{"x": 1.00000000000000000001, "odd": {value}}}\n{{"x": 2}}\n')
+    assert "values: 'odd'\n" in command(f"thin a.jsonl {KEEP_ALL} --output out.parquet").err
+    assert typed_rows("out.parquet") == [{"x": 1, "odd": value}, {"x": 2, "odd": None}]
+
+
+def test_a_time_keeps_its_nanoseconds(command):
+    pq.write_table(pa.table({"x": [1], "at": pa.array([1001], pa.time64("ns"))}), "a.parquet")
+    command(f"thin a.parquet {KEEP_ALL} --output out.csv")
+    assert rows_of("out.csv")[0]["at"] == "00:00:00.000001001"
+
+
+def test_cells_of_a_workbook_that_change_their_type_are_named(command):
+    book = openpyxl.Workbook()
+    book.active.append(["x", "flag", "label", "code", "count"])
+    book.active.append([1.5, True, "12", "007", 3])
+    book.active.append([2.5, False, "13", "8", None])
+    book.save("a.xlsx")
+    for output in ("out.jsonl", "out.parquet"):
+        assert "in 'flag', 'label'\n" in command(f"thin a.xlsx {KEEP_ALL} --output {output}").err
+    assert "warning" not in command(f"thin a.xlsx {KEEP_ALL} --output out.csv").err
 
 
 def typed_rows(path):

@@ -2,17 +2,20 @@
 
 Many programs write cells as they are, above all between tabs. A parser of CSV would drop the first
 two quotes of `"Big Pond" south of "Upper Weir"`, and would take all the rows below `"Old mill` for
-one cell. So cells with bare quotes are first quoted as CSV has it. Each cell is judged by the text
-around it, and so is read alike wherever in the file it stands.
+one cell. So cells with bare quotes are first quoted as CSV has it.
+
+A TSV's first lines decide, for the whole file, whether the quotes of a cell such as `"Weir"` are
+the writer's or the text's. All else is judged by the text around a cell. So a cell is read alike
+wherever the file is cut among tasks.
 """
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from ...kernels.arrays import Array
+from ..numerals import is_word
 from .head import LINE
 from .quoting import Quoting, line_ends
 
@@ -20,9 +23,12 @@ from .quoting import Quoting, line_ends
 _NEEDLESSLY_QUOTED = re.compile(r'(?<![^\t\r\n])"[^"\t\r\n]*"(?![^\t\r\n])')
 _QUOTED = re.compile(r'(?<![^\t\r\n])"(?:[^"]|"")*+(?:"(?![^\t\r\n])|\Z)')
 
-# Which such text a TSV's writer puts in quotes.
-_ANY_TEXT = r'[^"\t\r\n]*'  # as R does
-_TEXT_WITH_COMMAS = r'(?:[^"\t\r\n,;]*+[,;][^"\t\r\n]*)?'  # as Excel does; others, an empty cell
+# Writers of TSV differ in the text that they quote without need. There is a pattern for each habit.
+# R quotes all text.
+_ANY_TEXT = r'[^"\t\r\n]*'
+# Excel quotes text that has a comma or a semicolon, and some programs quote an empty cell.
+_TEXT_WITH_COMMAS = r'(?:[^"\t\r\n,;]*+[,;][^"\t\r\n]*)?'
+# Others quote nothing. This pattern never matches.
 _NO_TEXT = "(?!)"
 
 
@@ -90,16 +96,20 @@ class TsvQuoting(CsvQuoting):
         text = "".join(lines)
         needless_count = len(_NEEDLESSLY_QUOTED.findall(text))
         has_bare_quotes = '"' in _QUOTED.sub("", text)
-        if has_bare_quotes and needless_count < len(lines):
+        # A bare quote shows a writer that quotes nothing, unless there is a quoted cell per line.
+        quotes_every_line = needless_count >= len(lines)
+        if has_bare_quotes and not quotes_every_line:
             return cls("\t", _NO_TEXT, width - 1)
-        return cls("\t", _ANY_TEXT if needless_count else _TEXT_WITH_COMMAS, width - 1)
+        if needless_count and not _has_partly_quoted_column(lines, width):
+            return cls("\t", _ANY_TEXT, width - 1)
+        return cls("\t", _TEXT_WITH_COMMAS, width - 1)
 
     def record_ends(self, data: bytes, *, starts_inside: bool = False) -> Array:
         """A line break between two whole rows ends a record, even after an open quote."""
         ends = line_ends(data)
         tab_offsets = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\t"))
         is_whole = np.diff(tab_offsets.searchsorted(ends), prepend=0) == self.tabs
-        between_rows = ends[:-1][is_whole[:-1] & is_whole[1:]]
+        between_rows = ends[:-1][_is_between_whole_rows(is_whole)]
         return np.union1d(super().record_ends(data, starts_inside=starts_inside), between_rows)
 
     def is_never_closed(self, data: bytes) -> bool:
@@ -118,8 +128,24 @@ class TsvQuoting(CsvQuoting):
             start -= 1
         stop = _match(re.compile(r"[^\r\n]*"), text, cell.end()).end()
         lines = [line for line in LINE.findall(text, start, stop) if line.strip("\r\n")]
-        is_whole = [line.count("\t") == self.tabs for line in lines]
-        return not all(is_whole) and (True, True) not in pairwise(is_whole)
+        is_whole = np.array([line.count("\t") == self.tabs for line in lines], bool)
+        return not is_whole.all() and not _is_between_whole_rows(is_whole).any()
+
+
+def _is_between_whole_rows(is_whole: Array) -> Array:
+    """Given a mask of the n lines that are whole rows, mask the n - 1 breaks between two such."""
+    return is_whole[:-1] & is_whole[1:]
+
+
+def _has_partly_quoted_column(lines: list[str], width: int) -> bool:
+    """Return whether a column has needless quotes around some text, and none around other text."""
+    rows = [line.rstrip("\r\n").split("\t") for line in lines]
+    below_header = [row for row in rows if len(row) == width][1:]
+    return any(
+        any(map(_NEEDLESSLY_QUOTED.fullmatch, cells))
+        and any('"' not in cell and is_word(cell) for cell in cells)
+        for cells in zip(*below_header, strict=True)
+    )
 
 
 def in_quotes(text: str) -> str:

@@ -8,6 +8,9 @@ from ..shapes import shape_of_cell
 
 Row = Sequence[str]
 
+# Codes that parse as numbers: a postcode would lose its leading zero, and a phone number its plus.
+LEADING_ZERO_OR_PLUS = r"0[0-9]+([.,][0-9]+)?|\+[0-9]+"
+
 
 def is_value(text: str) -> bool:
     """Return whether the cell is data: a number, or a whole point such as "[0.5, 1]"."""

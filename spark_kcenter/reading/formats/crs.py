@@ -17,6 +17,8 @@ LAS_CRS = b"spark_kcenter.crs"  # the key of the CRS in the metadata of a LAS fi
 _GEOPARQUET_DEFAULT = {"id": {"authority": "OGC", "code": "CRS84"}}
 # The code of the whole system is the last item of its well-known text, in either version.
 _WKT_CODE = re.compile(r'(?:AUTHORITY|ID)\["(\w+)", *"?(\w+)"?\]\s*\]$')
+# In GeoJSON: EPSG:32630, urn:ogc:def:crs:OGC:1.3:CRS84, or a URL that ends in crs/EPSG/0/32630.
+_GEOJSON_CODE = re.compile(r"(?:^|crs[:/])(?P<authority>\w+)[:/](?:[\d.]*[:/])?(?P<code>\w+)$")
 # The keys of GeoTIFF, in which LAS files before version 1.4 state their system.
 _PROJECTED_KEY = 3072
 _GEOGRAPHIC_KEY = 2048
@@ -51,6 +53,16 @@ def crs_of_las(header: Any) -> str | None:
     if horizontal and codes.get(_VERTICAL_KEY):
         return f"EPSG:{horizontal}+{codes[_VERTICAL_KEY]}"
     return f"EPSG:{horizontal}" if horizontal else None
+
+
+def crs_of_geojson(member: Any) -> str | None:
+    """Return the CRS that the `crs` member of GeoJSON states, or None if it is not one."""
+    if not isinstance(member, dict) or not isinstance(member.get("properties"), dict):
+        return None
+    code = _GEOJSON_CODE.search(str(member["properties"].get("name")).strip())
+    if code is None:
+        return json.dumps(member["properties"], sort_keys=True)
+    return _name_of({"id": {"authority": code["authority"].upper(), "code": code["code"]}})
 
 
 def _name_of(system: str | dict[str, Any]) -> str:

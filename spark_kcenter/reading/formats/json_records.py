@@ -26,6 +26,7 @@ from .head import Head, whole_text
 from .json_values import (
     MAX_DOCUMENT_BYTES,
     RECORD_SEPARATOR,
+    Document,
     Numeral,
     Record,
     column_names,
@@ -72,8 +73,10 @@ class JsonReader(TextReader):
         origin = head.file.name
         lines = parse_lines(head.text)
         line_records = [record for record in lines if record is not None]
-        document = _records_if_document(head, lines, line_records)
-        records = line_records if document is None else document[:_DOCUMENT_SAMPLE_ROWS]
+        document = _as_document(head, lines, line_records)
+        records = line_records
+        if document is not None:
+            records = [row for row in document.rows if row is not None][:_DOCUMENT_SAMPLE_ROWS]
         if not records:
             return None
         if not any(records):
@@ -95,6 +98,7 @@ class JsonReader(TextReader):
             encoding=head.encoding,
             decimal=decimal_mark(quoted_numbers, None, origin),
             is_document=document is not None,
+            crs=None if document is None else document.crs,
         )
 
     def for_file_like_this(self, file: File, dialect: Dialect) -> "JsonReader | None":
@@ -122,7 +126,8 @@ class JsonReader(TextReader):
         if not self.is_document:
             yield from super().parse_chunks(chunks, origin, names, at_file_start=at_file_start)
             return
-        rows = parse_document(decode(b"".join(chunks), self.encoding, origin)) or []
+        document = parse_document(decode(b"".join(chunks), self.encoding, origin))
+        rows = [] if document is None else document.rows
         row_bytes = PYTHON_CELL_BYTES * sum(column.width for column in self.columns)
         for part in slices(len(rows), BATCH_BYTES // row_bytes + 1):
             yield self._to_batch(rows[part], names)
@@ -173,10 +178,10 @@ class JsonReader(TextReader):
         return frozenset(key for key in keys if folded(key) not in known)
 
 
-def _records_if_document(
+def _as_document(
     head: Head, lines: list[Record | None], line_records: list[Record]
-) -> list[Record] | None:
-    """Return all the file's records if it is a document, or None if it is JSON Lines.
+) -> Document | None:
+    """Return the whole file if it is a document, or None if it is JSON Lines.
 
     `lines` is the head parsed as JSON Lines, and `line_records` the records among those.
     """
@@ -191,9 +196,9 @@ def _records_if_document(
         if not is_document_on_one_line:
             return None
 
-    rows = _read_document(head)
-    if rows is not None:
-        return [row for row in rows if row is not None]
+    document = _read_document(head)
+    if document is not None:
+        return document
     if is_mostly_bad or is_only_line:
         raise InputError(
             f"{head.file.name} is not JSON Lines, a JSON array of rows, or GeoJSON; it may "
@@ -207,8 +212,8 @@ def _holds_rows(record: Record) -> bool:
     return isinstance(record.get("0"), dict | list) or is_feature_collection(record)
 
 
-def _read_document(head: Head) -> list[Record | None] | None:
-    """Parse the whole file as one value, and return its rows, or None if it is not one."""
+def _read_document(head: Head) -> Document | None:
+    """Parse the whole file as one value. Return None if it is not one."""
     file = head.file
     if file.size > MAX_DOCUMENT_BYTES:
         raise InputError(

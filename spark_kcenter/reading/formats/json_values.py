@@ -10,9 +10,10 @@ in quotes is as good as one without, and a long id loses no digit.
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..columns import folded
+from .crs import crs_of_geojson
 from .encoding import BYTE_ORDER_MARK
 from .head import LINE
 
@@ -26,6 +27,13 @@ _BEFORE_A_RECORD = BYTE_ORDER_MARK + RECORD_SEPARATOR  # files that were joined 
 
 class Numeral(str):
     """A JSON number as it was written. Its type tells it from a JSON string."""
+
+
+class Document(NamedTuple):
+    """The rows of a file that is one JSON value, and the CRS that it states, if it is GeoJSON."""
+
+    rows: list[Record | None]
+    crs: str | None
 
 
 _DECODER = json.JSONDecoder(parse_int=Numeral, parse_float=Numeral, parse_constant=Numeral)
@@ -59,17 +67,19 @@ def is_one_object(start: str) -> bool:
     return not others or _parse_line(first_line.strip()) is None
 
 
-def parse_document(text: str) -> list[Record | None] | None:
+def parse_document(text: str) -> Document | None:
     """Return the rows of one JSON value: an array, a FeatureCollection, or a single object.
 
     Return None if the text is none of those.
     """
     value = _parse(text.removeprefix(BYTE_ORDER_MARK))
+    crs = None
     if isinstance(value, dict):
+        crs = crs_of_geojson(value.get("crs"))
         value = value.get("features") if is_feature_collection(value) else [value]
     if not isinstance(value, list):
         return None
-    return [_as_record(row) for row in value]
+    return Document([_as_record(row) for row in value], crs)
 
 
 def is_feature_collection(record: Record) -> bool:

@@ -38,6 +38,8 @@ class Reader(ABC):
     is_sparse: bool = False  # whether it is a sparse matrix that is better kept so
     is_table_of_costs: bool = False  # whether its format holds nothing else
     crs: str | None = None  # the name of its coordinate reference system, if it states one
+    # If its cells have types but are read as text: by column, the Python types in the first rows.
+    cell_types: tuple[tuple[str, frozenset[type]], ...] = ()
 
     @property
     def by_position(self) -> bool:

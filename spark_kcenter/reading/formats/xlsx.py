@@ -54,8 +54,13 @@ class XlsxReader(Reader):
         if table is None:
             return None
         typed_numbers = _numbers_typed_as_text(samples[sheet], table)
+        data_rows = samples[sheet][table.first_data_row :]
         return cls(
             columns=table.columns,
+            cell_types=tuple(
+                (column.name, frozenset(type(cell) for cell in cells if cell != ""))
+                for column, cells in zip(table.columns, zip(*data_rows, strict=True), strict=False)
+            ),
             sheet=sheet,
             first_data_row=table.first_data_row,
             decimal=dialect.decimal or decimal_mark(typed_numbers, None, file.name),

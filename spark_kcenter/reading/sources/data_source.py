@@ -17,12 +17,13 @@ from ...options import Dialect
 from ...runtime import engine_for
 from ...storage import is_uri, locate, locate_input
 from ..columns import Column
+from ..formats.cells import LEADING_ZERO_OR_PLUS
 from ..spark_columns import quoted
 from .dataframe import DataFrameSource
 
 _CATALOG_FORMAT = "table"  # no format of Spark's: it takes the inputs for names in the catalog
 _DIALECT_OPTIONS_BY_FORMAT = {"csv": ("delimiter", "encoding", "header"), "json": ("encoding",)}
-_CODE = r"^\s*(0[0-9]|\+[0-9]+\s*$)"  # a leading zero, or the plus of a telephone number
+_CODE = rf"^\s*({LEADING_ZERO_OR_PLUS})\s*$"
 _QUOTED_CAUSE_CHARACTERS = 300  # the most that an error shows of Spark's own message
 
 

@@ -67,6 +67,11 @@ class FileSource(Source):
         return [file for file, _ in self._files]
 
     @property
+    def cell_types(self) -> list[tuple[str, frozenset[type]]]:
+        """The `Reader.cell_types` of all the files."""
+        return [pair for _, reader in self._files for pair in reader.cell_types]
+
+    @property
     def size(self) -> int:
         """The bytes that the files take in storage."""
         return sum(file.size for file, _ in self._files)
