@@ -42,7 +42,6 @@ def assign(
     A bad row is an error. With `skip_bad_rows` it is written too, with nulls for those.
     """
     table_format = format_of(destination, format, verbatim=verbatim)
-    model.check_crs(source.crs, source.name)
     source, selection = open_for_model(source, model, pairs=pairs, skip_bad_rows=skip_bad_rows)
     warn_of_taken_names(source, ("cluster", "distance"))
 

@@ -27,7 +27,7 @@ _LARGEST_SQUARE = 5000
 _LEAST_POSITIVE_SHARE = 0.6  # of a table of distances; 3 x 3 has two thirds off its diagonal
 _LEAST_BITS_TO_TELL = 16  # that are set; a few bytes may be all 0 or 1 by chance
 _GREATEST_DISTANCES = {"hamming": 1, "jaccard": 1, "cosine": 2}
-_LEAST_USUAL_SIMILARITY = 0.7  # of near-duplicates; as a distance, it joins rows that are unlike
+_LEAST_USUAL_SIMILARITY = 0.8  # of near-duplicates; below, it is as usual a distance for molecules
 
 
 def check_before_solving(
@@ -59,13 +59,15 @@ def _warn_of_radius(radius: float, metric: Metric) -> None:
     """Warn of a radius that is likely a number of bits, a percentage or a similarity."""
     if metric.name not in _GREATEST_DISTANCES:
         return
+    # A radius with more digits was computed from the distances, and so is one.
+    is_like_a_similarity = _LEAST_USUAL_SIMILARITY <= radius <= 1 and radius == round(radius, 3)
     if isinstance(metric, Hamming) and radius >= 1:
         positions = metric.positions
         warn(
             f"hamming is a share of the positions, so a radius of {radius:g} covers every row; for "
             f"{radius:g} positions, give {radius:g}/{positions} = {radius / positions:.12g}"
         )
-    elif metric.name != "hamming" and _LEAST_USUAL_SIMILARITY <= radius <= 1:
+    elif metric.name != "hamming" and is_like_a_similarity:
         warn(
             f"the radius is a distance, which is 1 less the {metric.name} similarity; for a "
             f"similarity of {radius:g}, give {1 - radius:.12g}"

@@ -28,6 +28,7 @@ def open_for_model(
     `pairs` names the columns of a table of costs in long form, if they differ from the fit's.
     Labelling needs no weights, so they are read only if `weights` gives them.
     """
+    model.check_crs(source.crs, source.name)
     attributes, source = open_weights(weights, source)
     sites = model.sites
     if isinstance(sites, CostTable):

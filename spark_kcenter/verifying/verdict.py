@@ -54,7 +54,6 @@ def verify(
     Bad rows are skipped if that is asked for, or if the fit skipped any. If the fit had weights,
     they are read from its column, unless `weights` gives them.
     """
-    model.check_crs(source.crs, source.name)
     skip_bad_rows = skip_bad_rows or model.skipped_rows > 0
     weights = _weights_for(model, weights)
     return retry_if_rows_change(

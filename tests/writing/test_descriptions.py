@@ -57,6 +57,14 @@ def test_a_column_that_another_file_widens_opens_in_pandas(command):
     assert pd.read_parquet("kept.parquet")["id"].tolist() == [pd.NA, 2**60 + 1]
 
 
+def test_a_column_that_no_one_type_holds_is_named(command):
+    pd.DataFrame({"x": [0.0], "id": [2**60 + 1]}).to_parquet("a.parquet")
+    pd.DataFrame({"x": [5.0], "id": [0.5]}).to_parquet("b.parquet")
+    line = "thin a.parquet b.parquet --columns x --radius 1 --output kept.parquet"
+    assert "'id', and double cannot hold its values in a.parquet" in command(line, code=2).err
+    assert not Path("kept.parquet").exists()
+
+
 def save_geoparquet(path, crs, x=X):
     geopandas.GeoDataFrame(geometry=shapely.points(x, 0), crs=crs).to_parquet(path)
 

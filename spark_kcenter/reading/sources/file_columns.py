@@ -98,9 +98,15 @@ class MappedFile:
             column = pa.repeat(str(value) if is_all_text else value, len(batch))
         else:
             column = batch.rows[self.own_names[name]]
-        if name in self.types:
+        if name not in self.types:
+            return column
+        try:
             return column.cast(self.types[name])
-        return column
+        except pa.ArrowInvalid:
+            raise InputError(
+                f"the files disagree on the type of {name!r}, and {self.types[name]} cannot hold "
+                f"its values in {self.file.name}; give it one type, or take them one at a time"
+            ) from None
 
 
 def merge_columns(files: Sequence[InspectedFile]) -> list[Column]:
