@@ -20,8 +20,7 @@ from ..problem.sites import AnyRow, Candidates, CostTable, Sites
 from ..reading.columns import Selection, is_positional
 from ..reading.load import load
 from ..reading.selecting import columns_like, select
-from ..reading.sources.base import Source
-from ..reading.sources.files import common_crs
+from ..reading.sources.base import Source, common_crs
 from ..reading.sources.opening import open_input, source_of
 from ..rows import Rows
 from ..runtime import session_for

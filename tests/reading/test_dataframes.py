@@ -77,7 +77,7 @@ def test_transform_without_arrow_functions(frame, monkeypatch):
     ],
 )
 @pytest.mark.slow
-@allow_warnings("skipped 1 bad row")
+@allow_warnings("skipped 1 bad row", "would be rounded")
 def test_center_rows_finds_values_of_any_type(spark, data_type, values):
     rows = spark.createDataFrame(list(enumerate([*values, None])), f"id int, v {data_type}")
     model = KCenter(k=3, featuresCols=["v"], skipBadRows=True).fit(rows)

@@ -331,7 +331,7 @@ def test_executors_of_their_own_read_one_store_and_write_the_other(spark, stores
 def test_a_failing_report_leaves_the_model(command, monkeypatch, failing):
     Path("towns.csv").write_text(TOWNS)
     monkeypatch.setattr(f"spark_kcenter.report.folder.{failing}", lambda *_: 1 / 0)
-    error = command("fit towns.csv -k 2 --algorithm gon --output m", code=1).err
+    error = command("fit towns.csv -k 2 --metric haversine --algorithm gon --output m", code=1).err
     assert error.startswith("error: m has the model and summary.json, but no report: Zero")
     assert command("verify m towns.csv --json").json["verified"]
 

@@ -189,6 +189,23 @@ class DerivedSource(Source):
         return self.original.locations()
 
 
+def common_crs(crs_by_file: dict[str, str | None]) -> str | None:
+    """Return the coordinate reference system that the files state, if any. Raise if they differ."""
+    stated = [(name, crs) for name, crs in crs_by_file.items() if crs is not None]
+    if not stated:
+        return None
+    first_name, first_crs = stated[0]
+    for name, crs in crs_by_file.items():
+        if crs is None:
+            warn(f"not every file states its CRS; all are taken to be in that of {first_name}")
+        elif crs != first_crs:
+            raise InputError(
+                f"{first_name} is in the CRS {first_crs:.60}, and {name} in "
+                f"{crs:.60}; reproject one of them, or take them one at a time"
+            )
+    return first_crs
+
+
 def retry_if_rows_change(source: Source, work: Callable[[Source], T]) -> T:
     """Return `work(source)`. If the rows change meanwhile, try once more in a repeatable order.
 

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...limits import planned_width
 from ...options import Dialect
 from ...runtime.engine import Engine
@@ -19,7 +19,7 @@ from ...storage.files import File
 from ...storage.listing import list_files
 from ..batch import VALUE_BYTES
 from ..formats import inspect
-from .base import Run, Scan, Source, default_partitions, tasks_for
+from .base import Run, Scan, Source, common_crs, default_partitions, tasks_for
 from .file_columns import InspectedFile, map_files, merge_columns
 from .shares import FileRange, Share, cut_into_shares, join_shares
 
@@ -130,23 +130,6 @@ class FileSource(Source):
         runs = [[_as_run(rows) for rows in share] for share in shares]
         is_cheap = self._route.is_as_fast_as_cache(self.files)  # as such files take no parsing
         return Scan(self._route.read(engine, shares), runs, cheap=is_cheap, machines=machines)
-
-
-def common_crs(crs_by_file: dict[str, str | None]) -> str | None:
-    """Return the coordinate reference system that the files state, if any. Raise if they differ."""
-    stated = [(name, crs) for name, crs in crs_by_file.items() if crs is not None]
-    if not stated:
-        return None
-    first_name, first_crs = stated[0]
-    for name, crs in crs_by_file.items():
-        if crs is None:
-            warn(f"not every file states its CRS; all are taken to be in that of {first_name}")
-        elif crs != first_crs:
-            raise InputError(
-                f"{first_name} is in the CRS {first_crs:.60}, and {name} in "
-                f"{crs:.60}; reproject one of them, or take them one at a time"
-            )
-    return first_crs
 
 
 def _as_run(rows: FileRange) -> Run:
