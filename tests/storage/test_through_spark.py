@@ -89,7 +89,7 @@ def test_fit_assign_and_verify(spark, command, s3):
 
     def contents(prefix, suffix):
         names = [name for name in s3.files() if name.startswith(prefix) and name.endswith(suffix)]
-        return [s3.read(name) for name in names]
+        return [s3.read(name) for name in names if "/_" not in name]  # which is our manifest
 
     parts = [pq.read_table(pa.BufferReader(part)) for part in contents("parts", ".parquet")]
     labels = {"cluster": [0, 0, 0, 1, 1, 1], "distance": [0, 1, 2, 2, 1, 0]}
