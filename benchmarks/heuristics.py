@@ -82,7 +82,6 @@ def heuristics() -> Iterator[Heuristic]:
         ("UNIF 100k", "UNIF 1M", "pla85900"),
     )
     yield Heuristic("cautious steps", tuned(cautious_step_times_k=math.inf), ("UNIF 200k",))
-    yield Heuristic("swaps by regions", tuned(centers_per_region=math.inf), ("UNIF 200k",))
 
     no_complete_graph = tuned(complete_rows_per_center=0, spread_rows_per_center=0)
     yield Heuristic("the complete graph", no_complete_graph, ("UNIF 50k",))

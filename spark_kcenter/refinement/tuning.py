@@ -31,8 +31,6 @@ class Tuning:
     # With many centers, a step of the target that is too long leaves thousands of spots to mend. So
     # a step is held to this over k, as a share of the radius. [infinity]
     cautious_step_times_k: float = 4
-    # In few dimensions, regions of so many centers swap on separate cores. [infinity]
-    centers_per_region: float = 500
 
     # The pairs in the LP at a new radius. It is solved only on the fullest balls. [infinity]
     first_lp_pairs: float = 4e5

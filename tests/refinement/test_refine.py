@@ -98,10 +98,9 @@ def test_the_least_capacity(random):
 
 @pytest.mark.parametrize(("n", "d", "k"), [(150, 2, 12), (6000, 2, 60), (3000, 9, 12)])
 @pytest.mark.slow
-def test_a_seed_repeats_its_result_on_any_number_of_cores(random, monkeypatch, tune, n, d, k):
+def test_a_seed_repeats_its_result_on_any_number_of_cores(random, monkeypatch, n, d, k):
     points, results = random.random((n, d)), []
     monkeypatch.setattr(workers, "WORTH_A_THREAD", 2**17)
-    tune(centers_per_region=15)
     for cores in (1, 5):
         monkeypatch.setattr(workers, "machine_cores", lambda cores=cores: cores)
         result = gon(points, k, refine=True, seed=3, max_passes=2)

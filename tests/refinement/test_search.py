@@ -9,7 +9,6 @@ import pytest
 from spark_kcenter import gon
 from spark_kcenter.refinement.graph.graph import NeighbourGraph
 from spark_kcenter.refinement.search.covering import CoverSearch
-from spark_kcenter.refinement.search.parallel_swaps import swap_by_regions
 from spark_kcenter.refinement.search.radius import RadiusSearch
 from spark_kcenter.refinement.search.relaxation import Relaxation
 from spark_kcenter.refinement.search.shortlist import shortlist
@@ -51,20 +50,6 @@ def test_swaps_find_a_planted_cover(random):
     swaps = Swaps(coverage_of(covers), np.arange(12), np.ones(120), first_left_out(0, 120))
     swaps.run(1e8, random)
     assert covers[swaps.centers].any(axis=0).all()
-
-
-@pytest.mark.parametrize("outliers", [0, 3])
-def test_swaps_by_regions_are_joined_as_a_recount_would_be(random, workers, outliers):
-    line = np.sort(random.random((600, 1)), axis=0)
-    covers = distances(line, line) <= 0.02
-    swaps = Swaps(
-        coverage_of(covers), np.arange(0, 100, 5), np.ones(600), first_left_out(outliers, 600)
-    )
-    uncovered_at_first = swaps.uncovered_count
-    for _ in range(20):
-        swap_by_regions(swaps, 20_000, 5, random, workers)
-        assert_agrees_with_a_recount(swaps, covers)
-    assert swaps.uncovered_count < uncovered_at_first / 2
 
 
 def test_a_search_moves_to_the_complete_graph_once_there_is_one(random, workers):

@@ -196,7 +196,7 @@ class PoolKeeper:
         return Pool(ordered, sites, problem.costs, problem.outliers, pair_capacity, self._tuning)
 
     def _in_pool_order(self, rows: Block) -> Block:
-        """In few dimensions, sort rows along a curve: for the cache, and for regions of swaps."""
+        """In few dimensions, sort rows along a curve, so that neighbours lie together in memory."""
         costs = self._problem.costs
         if costs.metric is None or not costs.is_low_dimensional:
             return rows

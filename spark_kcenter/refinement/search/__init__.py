@@ -4,7 +4,6 @@ radius.py          lowers a target radius for as long as it can be covered
 fewer_centers.py   drops centers for as long as a given radius can be covered
 covering.py        one attempt to cover at a radius, which both of those make
 swaps.py           the weighted swaps that an attempt runs
-parallel_swaps.py  those swaps on many cores
 shortlist.py       the sites that they try, where there are too many
 relaxation.py      in few dimensions, moving the centers freely in space
 """

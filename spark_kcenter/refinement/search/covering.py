@@ -19,7 +19,6 @@ from ..pool.pool import Cover
 from ..stopping import Patience
 from ..work import BETWEEN_DEADLINE_CHECKS, WorkBudget
 from ..workers import Workers
-from .parallel_swaps import swap_by_regions
 from .shortlist import shortlist
 from .swaps import LeftOut, Swaps
 
@@ -169,7 +168,7 @@ class CoverSearch:
                 return Outcome.STUCK
             if budget.is_spent:
                 return Outcome.UNFINISHED
-            done = self._swap(swaps, min(stretch, BETWEEN_DEADLINE_CHECKS))
+            done = swaps.run(min(stretch, BETWEEN_DEADLINE_CHECKS), self._random)
             budget.spend(done)
             total_work += done
             patience.record(has_gained=swaps.uncovered_count < fewest_uncovered, effort=done)
@@ -182,13 +181,6 @@ class CoverSearch:
         one_pass = self.graph.pool.work.one_pass(len(swaps.centers))
         base = min(_STRETCH_BASE, _MOST_STRETCH_BASE_PER_PASS * one_pass)
         return base + _STRETCH_PER_PAIR * swaps.coverage.pair_count
-
-    def _swap(self, swaps: Swaps, work: float) -> float:
-        pool = self.graph.pool
-        if pool.costs.is_low_dimensional:
-            region_size = pool.tuning.centers_per_region
-            return swap_by_regions(swaps, work, region_size, self._random, self._workers)
-        return swaps.run(work, self._random)
 
     def _setup_work(self, k: int) -> float:
         """Return the work of cutting a set cover problem, and of measuring a cover on the pool."""

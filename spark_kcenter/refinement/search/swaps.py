@@ -16,9 +16,7 @@ Invariants, between steps: `cover_counts`, `slot_sums`, `owners` and the uncover
 the slots' occupants; and each of the k + z slots' losses is what a recount would give.
 """
 
-import copy
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,8 +69,8 @@ class _State(NamedTuple):
     all_witnesses: Array
 
 
-class _Movable(NamedTuple):
-    """The slots whose occupants may change, and what limits the outliers'.
+class _Slots(NamedTuple):
+    """The slots of the centers and of the outliers, and what limits the latter.
 
     Attributes:
         row_weights: (w,) the part of the outlier budget that it takes to leave out each witness.
@@ -130,7 +128,6 @@ class Swaps:
             uncovered_ranks=np.cumsum(needs_center) - 1,
             all_witnesses=np.arange(witness_count, dtype=np.uint32),
         )
-        self._movable_slots = np.arange(len(occupants))
         _occupy_all(self._state, coverage.witnesses_of)
 
     @property
@@ -162,44 +159,14 @@ class Swaps:
     def run(self, work: float, random: np.random.Generator) -> float:
         """Swap until every witness is covered or the work is spent. Return the work done."""
         generator = np.array([random.integers(1, 2**63, dtype=np.uint64)])
-        slots = self._movable_slots
         row_weights = self._left_out.row_weights
-        movable = _Movable(
-            centers=slots[slots < self._k],
-            outliers=slots[slots >= self._k],
+        slots = _Slots(
+            centers=np.arange(self._k),
+            outliers=np.arange(self._k, len(self._state.occupants)),
             row_weights=row_weights,
             unused_budget=float(self._left_out.budget - row_weights[self.outliers].sum()),
         )
-        return _swap(self._state, self.coverage, movable, work, generator)
-
-    def fork(self, slots: Array, witnesses: Array) -> Self:
-        """Return a copy that moves only these slots, and ignores all uncovered witnesses but these.
-
-        It shares nothing that changes, so it can run in a thread of its own.
-        """
-        fork = copy.copy(self)
-        fork._movable_slots = slots
-        fork._state = state = _State(*(array.copy() for array in self._state))
-        several = len(state.occupants) + 1
-        ignored = np.setdiff1d(self.uncovered, witnesses, assume_unique=True)
-        state.cover_counts[ignored] = _NEVER_UNCOVERED
-        state.owners[ignored] = several
-        state.uncovered[: len(witnesses)] = witnesses
-        state.uncovered_count[0] = len(witnesses)
-        state.uncovered_ranks[witnesses] = np.arange(len(witnesses))
-        return fork
-
-    def join(self, forks: Sequence[Self]) -> None:
-        """Take over the moves and the added weights of forks, none of which shares a slot."""
-        state = self._state
-        occupants = state.occupants.copy()
-        added_weights = np.zeros_like(state.weights)
-        for fork in forks:
-            occupants[fork._movable_slots] = fork._state.occupants[fork._movable_slots]
-            added_weights += fork.weights - state.weights
-        _replace_all(state, self.coverage.witnesses_of, occupants)
-        state.weights[:] += added_weights
-        state.losses[:] = np.bincount(state.owners, state.weights, len(state.losses))
+        return _swap(self._state, self.coverage, slots, work, generator)
 
     def remove_least_useful(self, count: int) -> Array:
         """Remove the center of the least loss, `count` times. Return the others; swap no more."""
@@ -215,13 +182,6 @@ class Swaps:
 def _occupy_all(state: _State, witnesses_of: Lists) -> None:
     for slot, occupant in enumerate(state.occupants):
         _count_cover(state, witnesses_of, occupant, slot, np.int64(1))
-
-
-@compiled
-def _replace_all(state: _State, witnesses_of: Lists, occupants: Array) -> None:
-    for slot, occupant in enumerate(occupants):
-        if occupant != state.occupants[slot]:
-            _replace(state, witnesses_of, slot, occupant)
 
 
 @compiled
@@ -303,9 +263,7 @@ def _raise_weights(weights: Array, uncovered: Array, generator: Array) -> None:
 
 
 @compiled
-def _swap(
-    state: _State, coverage: Coverage, movable: _Movable, work: float, generator: Array
-) -> float:
+def _swap(state: _State, coverage: Coverage, slots: _Slots, work: float, generator: Array) -> float:
     occupants, weights, owners, losses, _, _, uncovered, uncovered_count, _, _ = state
     sites_of, witnesses_of = coverage
     starts, members = witnesses_of
@@ -315,19 +273,19 @@ def _swap(
     covered_by_site = np.zeros(len(losses))  # of each owner's weight; all zero between sites
     site_recency = np.zeros(site_count)
     slot_recency = np.full(len(losses), np.inf)  # which keeps a site out of all other slots
-    slot_recency[movable.centers] = 0
+    slot_recency[slots.centers] = 0
     no_recency = np.zeros(len(losses))
     now = 0.0
     # The last swap may not be undone at once. At first these are no slot and no site.
     tabu_slot = len(losses)
     tabu_site = site_count
 
-    unused_budget = movable.unused_budget
+    unused_budget = slots.unused_budget
     work_done = 0.0
     while uncovered_count[0] and work_done < work:
         witness = uncovered[_random_below(uncovered_count[0], generator)]
         # A site may replace a center that shares no witness with it, and then loses all of its.
-        far_slot = _cheap_slot(losses, slot_recency, movable.centers, tabu_slot, generator)
+        far_slot = _cheap_slot(losses, slot_recency, slots.centers, tabu_slot, generator)
         best_gain = -np.inf
         best_occupant: Integer = 0
         best_slot = nobody
@@ -360,10 +318,10 @@ def _swap(
                 best_slot = slot
             work_done += len(places) + _WORK_PER_SITE
 
-        if len(movable.outliers):  # the witness might be left out instead of one of those
-            slot = _cheap_slot(losses, no_recency, movable.outliers, tabu_slot, generator)
+        if len(slots.outliers):  # the witness might be left out instead of one of those
+            slot = _cheap_slot(losses, no_recency, slots.outliers, tabu_slot, generator)
             released = occupants[slot] - site_count
-            price = movable.row_weights[witness] - movable.row_weights[released]
+            price = slots.row_weights[witness] - slots.row_weights[released]
             if weights[witness] - losses[slot] > best_gain and price <= unused_budget:
                 unused_budget -= price
                 best_occupant = site_count + witness
